@@ -1,0 +1,1 @@
+"""What the readings come to: tariffs, registers, bills and documents."""

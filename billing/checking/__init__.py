@@ -1,0 +1,1 @@
+"""Describing and checking files, with no database."""

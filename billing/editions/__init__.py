@@ -1,0 +1,1 @@
+"""A document, and the editions in which it is written."""

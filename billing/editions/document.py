@@ -1,0 +1,118 @@
+"""A document as plain data: all that its editions are written from."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from billing.engine.meters import Meters
+from billing.engine.registers import Phase
+from billing.engine.tariff import Tariff
+from billing.notations import canonical
+from ddd.formats.records import Metering
+from ddd.values.messages import Message
+from ddd.values.periods import Period
+from ddd.values.readings import COLUMNS, Readings
+from ddd.values.series import Series, merge
+
+
+class DocumentKind(StrEnum):
+    ABRECHNUNG = "abrechnung"
+    ENERGIEDATEN = "energiedaten"
+
+    def file_name(self, period: Period) -> str:
+        first, last = period.first_day, period.last_day
+        if self is DocumentKind.ABRECHNUNG:
+            return f"Abrechnung_{first:%Y%m%d}_{last:%Y%m%d}.xml"
+        return f"Energiedaten_{first:%d%m%Y}_{last:%d%m%Y}.xml"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Segment:
+    """A stretch with one tariff, one gateway and the same meters."""
+
+    period: Period
+    metering: Metering
+    tariff: Tariff | None = None
+    is_gateway_tariffed: bool = False
+    fatal_errors: tuple[tuple[str, int], ...] = ()
+    """Normalised meter id and instant. An error before the segment is dated to its start."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Document:
+    kind: DocumentKind
+    period: Period
+    segments: tuple[Segment, ...]
+    invoice_number: str = ""
+    notes: tuple[Message, ...] = ()
+    """What is missing."""
+
+    @property
+    def name(self) -> str:
+        return self.kind.file_name(self.period)
+
+    def lists(self) -> list[Series]:
+        return merge(series for segment in self.segments for series in segment.metering.series)
+
+    def phases(self) -> list[tuple[Phase, bool]]:
+        """Each stretch of one tariff, and whether the gateway did its tariffing."""
+        phases: list[tuple[Phase, bool]] = []
+        for segment in self.segments:
+            period, terms = segment.period, (segment.tariff, segment.is_gateway_tariffed)
+            if phases and (phases[-1][0].tariff, phases[-1][1]) == terms:
+                period = Period(phases.pop()[0].period.start, period.end)
+            phases.append((Phase(period, segment.tariff), segment.is_gateway_tariffed))
+        return phases
+
+    def meters(self) -> Meters:
+        installed: dict[str, list[Period]] = {}
+        failed_at: dict[str, int] = {}
+        for segment in self.segments:
+            for series in segment.metering.series:
+                installed.setdefault(series.key.meter, []).append(segment.period)
+            for meter, instant in segment.fatal_errors:
+                failed_at.setdefault(meter, instant)
+        return Meters(installed, failed_at)
+
+    def digest(self) -> str:
+        """Of the inputs, so neither a new layout nor a new public address makes a version."""
+        digest = hashlib.sha256()
+        for piece in _pieces((self.kind, self.period, self.invoice_number, self.segments)):
+            digest.update(b"%d:%b" % (len(piece), piece))
+        return digest.hexdigest()
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, Readings):
+        yield from _pieces_of_readings(value)
+    elif isinstance(value, Tariff):
+        yield canonical.to_text(value).encode()
+    elif is_dataclass(value):
+        for field in fields(value):
+            # Empty fields are skipped, so that adding a field leaves earlier digests as they are.
+            if (item := getattr(value, field.name)) not in (None, "", b"", (), {}):
+                yield field.name.encode()
+                yield from _pieces(item)
+    elif isinstance(value, Mapping):
+        yield from _pieces(tuple(sorted(value.items())))
+    elif isinstance(value, tuple):
+        yield b"%d items" % len(value)
+        for item in value:
+            yield from _pieces(item)
+    else:
+        yield value if isinstance(value, bytes) else json.dumps(value).encode()
+
+
+def _pieces_of_readings(readings: Readings) -> Iterator[bytes]:
+    for name in COLUMNS:
+        if name not in ("source", "created"):  # how a reading came is not part of a document
+            yield getattr(readings, name).astype("<i8").tobytes()
+    for kind, column in sorted(readings.details.items()):
+        if joined := b"".join(column.tolist()):
+            yield b"%d" % kind
+            yield np.fromiter(map(len, column), "<i4").tobytes()
+            yield joined

@@ -1,0 +1,1 @@
+"""Tariff, then a stage for each interval, then registers."""

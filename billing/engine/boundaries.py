@@ -1,0 +1,87 @@
+"""TAF1 and TAF6: the reading at the end minus the reading at the start."""
+
+import numpy as np
+
+from billing.engine.errata import Bookings, Reason
+from ddd.values import grid
+from ddd.values.clock import QUARTER_HOUR, format_local
+from ddd.values.messages import InputError, Message
+from ddd.values.periods import Period
+from ddd.values.readings import Flags, Readings
+from ddd.values.series import Series
+from ddd.values.status import Status
+
+
+def is_usable_boundary(readings: Readings) -> Flags:
+    return (readings.status <= Status.TEMPORARY_ERROR) & ~readings.is_substitute
+
+
+def boundary_instants(series: Series, window: Period) -> tuple[int, int]:
+    """The window's ends; for one between two target times, the nearest target time inside."""
+    step = grid.step_of(series.period_seconds or QUARTER_HOUR)
+    has_start, has_end = np.isin((window.start, window.end), series.readings.target)
+    return (
+        window.start if has_start else window.start + -window.start % step,
+        window.end if has_end else window.end - window.end % step,
+    )
+
+
+def book_difference(series: Series, *, register: int, window: Period) -> Bookings:
+    start, end = boundary_instants(series, window)
+    if end <= start:
+        raise _no_boundary(series, window.end)
+    ends = Readings.join([_boundary_reading(series, start), _boundary_reading(series, end)])
+    advance = np.diff(ends.values_at(ends.exponent))
+    return Bookings(
+        start=ends.target[:1],
+        end=ends.target[1:],
+        amount=np.maximum(advance, 0),
+        register=np.array([register]),
+        reason=np.where(advance < 0, Reason.FALLING, Reason.END_MINUS_START),
+        exponent=ends.exponent,
+    )
+
+
+def findings_between(series: Series, window: Period) -> list[Message]:
+    """What would matter to a time-of-use tariff, and here only warns."""
+    readings = series.readings.bounding(window)
+    valid = readings[readings.is_valid]
+    invalid = len(readings) - len(valid)
+    gaps = int(grid.is_gap(np.diff(readings.target), series.period_seconds).sum())
+    falls = int((np.diff(valid.values_at(valid.exponent)) < 0).sum())
+    if not (invalid or gaps or falls):
+        return []
+    return [
+        Message(
+            "{series} has invalid readings ({invalid}), gaps ({gaps}) or falling readings "
+            "({falls}) in the period. They do not change end minus start.",
+            series=series.label,
+            invalid=invalid,
+            gaps=gaps,
+            falls=falls,
+        )
+    ]
+
+
+def _boundary_reading(series: Series, instant: int) -> Readings:
+    reading = series.readings[series.readings.target == instant]
+    if not len(reading):
+        raise _no_boundary(series, instant)
+    if not is_usable_boundary(reading).all():
+        raise InputError(
+            "{series} has no valid boundary reading at {time}: the one there has status {status}.",
+            series=series.label,
+            time=format_local(instant),
+            status=int(reading.status[0]),
+        )
+    return reading
+
+
+def _no_boundary(series: Series, instant: int) -> InputError:
+    return InputError(
+        "{series} has no boundary reading at {time}; its readings cover {first} to {last}.",
+        series=series.label,
+        time=format_local(instant),
+        first=format_local(series.first),
+        last=format_local(series.last),
+    )

@@ -1,0 +1,138 @@
+"""Quantities from the registers that a gateway derived itself."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from billing.engine.boundaries import is_usable_boundary
+from billing.engine.registers import Registers
+from ddd.values.clock import format_local
+from ddd.values.messages import InputError, Message
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
+from ddd.values.periods import Period
+from ddd.values.series import Origin, Series
+from ddd.values.status import Status
+from ddd.values.units import scaled
+
+
+def gateway_lists(lists: Sequence[Series]) -> list[Series]:
+    return [s for s in lists if s.origin is Origin.DERIVED and s.is_meter_register]
+
+
+def read_gateway_registers(
+    lists: Sequence[Series], period: Period, *, tariff_name: str = ""
+) -> Registers:
+    """The registers never reset, so a period's quantity is a difference."""
+    result = Registers()
+    profiles: dict[tuple[str, Obis], dict[str, list[Series]]] = {}
+    for series in gateway_lists(lists):
+        if series.last > period.start and len(series.readings.bounding(period)):
+            of_meter = profiles.setdefault((series.key.meter, series.obis.quantity), {})
+            of_meter.setdefault(_profile_of(series), []).append(series)
+    for of_meter in profiles.values():
+        name = max(of_meter, key=lambda n: (n == tariff_name.lower(), len(of_meter[n]), n))
+        if len(of_meter) > 1:
+            result.warnings.append(
+                Message(
+                    "Several evaluation profiles have registers for the same quantity "
+                    "({profiles}). Those of {chosen} are used.",
+                    profiles=", ".join(sorted(of_meter)),
+                    chosen=name,
+                )
+            )
+        result.include(_read_profile(of_meter[name], period))
+    if result.covered:
+        result.warn_if_partial(Message("the gateway's registers"), period, result.covered)
+    elif not result.faults:
+        result.faults.append(
+            InputError("The gateway's registers have no valid reading in {period}.", period=period)
+        )
+    return result
+
+
+def _profile_of(series: Series) -> str:
+    return series.key.derivation.partition(".")[2].removesuffix(".sm")
+
+
+def _read_profile(registers: list[Series], period: Period) -> Registers:
+    result = Registers()
+    codes = [series.obis for series in registers]
+    for series in registers:
+        obis = series.obis
+        if codes.count(obis) > 1 and (obis := _code_in_name(series)) != series.obis:
+            result.warnings.append(
+                Message(
+                    "Two registers have the code {code}. One is named {name} and counts as {obis}.",
+                    code=series.obis,
+                    name=series.logical_name,
+                    obis=obis,
+                )
+            )
+        if obis in result.quantities:
+            result.faults.append(InputError("Two registers have the code {code}.", code=obis))
+        else:
+            _read_register(result, series, obis, period)
+    if len(set(result.covered)) > 1:
+        result.warnings.append(Message("The gateway's registers were read at different times."))
+    if result.quantities:
+        _complete(result)
+    return result
+
+
+def _code_in_name(series: Series) -> Obis:
+    with suppress(ValueError):
+        return Obis.parse(series.logical_name.partition(".")[0])
+    return series.obis
+
+
+def _read_register(result: Registers, series: Series, obis: Obis, period: Period) -> None:
+    readings = series.readings.bounding(period)
+    readings = readings[is_usable_boundary(readings)]
+    if not len(readings) or readings.target[-1] == period.start:
+        result.faults.append(
+            InputError(
+                "Register {series} has no valid reading in {period}.",
+                series=series.label,
+                period=period,
+            )
+        )
+        return
+    values, last = readings.values_at(readings.exponent), int(readings.target[-1])
+    if len(readings) == 1:
+        amount = int(values[0])
+        result.covered.append(Period(period.start, last))
+        result.warnings.append(
+            Message(
+                "The gateway's registers have a lone reading, at {time}. It is the total since "
+                "the tariff began, not only the quantity of this period.",
+                time=format_local(last),
+            )
+        )
+    else:
+        amount = int(values[-1] - values[0])
+        result.covered.append(Period(int(readings.target[0]), last))
+    if amount < 0:
+        result.warnings.append(
+            Message("Register {series} falls, so nothing is booked.", series=series.label)
+        )
+    if readings.status[[0, -1]].max() == Status.TEMPORARY_ERROR:
+        result.warnings.append(
+            Message("Register {series} was read with a temporary error.", series=series.label)
+        )
+    result.add(obis, scaled(max(amount, 0), readings.exponent), series.unit)
+
+
+def _complete(result: Registers) -> None:
+    """Add registers 0 and 63 where the gateway sent none, or say that they do not add up."""
+    stages = {o: q for o, q in result.quantities.items() if o.register != TOTAL_REGISTER}
+    if not stages:
+        return
+    any_stage = next(iter(stages))
+    unit, total = result.units[any_stage], any_stage.with_register(TOTAL_REGISTER)
+    result.add(any_stage.with_register(ERROR_REGISTER), scaled(0, 0), unit)
+    if total not in result.quantities:
+        for quantity in stages.values():
+            result.add(total, quantity, unit)
+    elif result.quantities[total] != sum(stages.values()):
+        result.warnings.append(
+            Message("The gateway's stage registers do not add up to {obis}.", obis=total)
+        )

@@ -1,0 +1,1 @@
+"""Tariff files to the tariff model and back."""

@@ -1,0 +1,81 @@
+"""The supplier XML: a tariff, with the contract and the period that it is for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from billing.engine.tariff import Tariff
+from billing.engine.timeline import timeline_of
+from billing.notations.analysis_profile import read_tariff
+from billing.notations.profile_writer import write_profile
+from ddd.formats import ar2418, registry
+from ddd.formats.archives import NamedFile
+from ddd.formats.records import Metering
+from ddd.formats.tree import Node
+from ddd.values.clock import DAY
+from ddd.values.messages import InputError, Message, in_file
+from ddd.values.periods import Period
+
+MAX_PERIOD_DAYS = 3660
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SupplierFile:
+    name: str
+    tariff: Tariff
+    period: Period
+    header: Metering
+    """Whom and what it names."""
+    warnings: tuple[Message, ...] = ()
+
+
+def read_supplier_file(file: NamedFile) -> SupplierFile:
+    found = supplier_files_in(registry.read(file))
+    with in_file(file.name):
+        if not found:
+            raise InputError("This file holds no tariff: it has no AnalysisProfile with stages.")
+        if len(found) > 1:
+            raise InputError("This file holds {count} tariffs. Send each alone.", count=len(found))
+    return found[0]
+
+
+def supplier_files_in(contents: Sequence[registry.Contents]) -> list[SupplierFile]:
+    return [
+        read_profile_of(metering, metering.analysis_profile, file.name, file.warnings)
+        for file in contents
+        for metering in file.meterings
+        if metering.analysis_profile and not metering.series
+    ]
+
+
+def read_profile_of(
+    metering: Metering, profile: Node, name: str, warnings: tuple[Message, ...] = ()
+) -> SupplierFile:
+    with in_file(name):
+        billing_period = profile.require("billingPeriod")
+        period = billing_period.as_period()
+        if period.seconds > MAX_PERIOD_DAYS * DAY:
+            raise InputError(
+                "The period is longer than {limit} days.",
+                line=billing_period.line,
+                limit=MAX_PERIOD_DAYS,
+            )
+        tariff = read_tariff(profile, name=metering.tariff_name)
+    return SupplierFile(name, tariff, period, metering, warnings)
+
+
+def require_stage_throughout(tariff: Tariff, period: Period) -> None:
+    for quantity in list(tariff.calendars) or tariff.quantities:
+        timeline_of(tariff, quantity, period)
+
+
+def write_supplier_file(tariff: Tariff, *, period: Period, header: Metering) -> bytes:
+    metering = Metering(
+        usage_point_id=header.usage_point_id,
+        service=header.service,
+        customer_id=header.customer_id,
+        supplier_id=header.supplier_id,
+        gateway_id=header.gateway_id,
+        tariff_name=tariff.name,
+        analysis_profile=write_profile(tariff, period=period),
+    )
+    return ar2418.write([metering], ar2418.Dialect.GATEWAY)

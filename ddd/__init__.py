@@ -1,0 +1,1 @@
+"""The data service: what was measured, and who may see it."""

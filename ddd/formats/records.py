@@ -1,0 +1,71 @@
+"""What a file of readings holds, whatever its format."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from ddd.formats.tree import Node
+from ddd.values.series import Series
+from ddd.values.units import ServiceKind
+
+
+class CertificateKind(IntEnum):
+    SIGNATURE = 1
+    SUB_CA = 2
+    GATEWAY_HAN = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Certificate:
+    kind: int
+    content: bytes
+    """DER or PEM, as received."""
+    parent_sha256: bytes = b""
+
+    @property
+    def sha256(self) -> bytes:
+        return hashlib.sha256(self.content).digest()
+
+
+@dataclass(frozen=True, slots=True)
+class FirmwareComponent:
+    name: str
+    version: str = ""
+    checksum: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LogEntry:
+    at: int | None = None
+    record_number: int | None = None
+    level: int | None = None
+    outcome: int | None = None
+    text: str = ""
+    extras: Mapping[str, str] = field(default_factory=dict)
+    """The draft's further fields by their element name, such as `eventId`."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Metering:
+    """One usage point under one gateway. Identifiers that a file lacks are empty."""
+
+    usage_point_id: str = ""
+    service: ServiceKind = ServiceKind.ELECTRICITY
+    customer_id: str = ""
+    supplier_id: str = ""
+    gateway_id: str = ""
+    manufacturer: str = ""
+    firmware_version: str = ""
+    firmware_components: tuple[FirmwareComponent, ...] = ()
+    created: int | None = None
+    """The gateway's clock when it made the file."""
+    taf_profile: bytes = b""
+    certificates: tuple[Certificate, ...] = ()
+    tariff_name: str = ""
+    taf: int | None = None
+    """The tariff use case that the analysis profile names."""
+    analysis_profile: Node | None = None
+    extensions: tuple[Node, ...] = ()
+    log: tuple[LogEntry, ...] = ()
+    series: tuple[Series, ...] = ()

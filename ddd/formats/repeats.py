@@ -1,0 +1,95 @@
+"""Folds runs of XML elements that differ in their texts alone.
+
+Nearly all of a file of readings is one element, repeated. The first of each run stays in the
+document, where the XML parser checks and interprets it. The others are matched against it byte
+for byte and give only their texts, which is several times faster than building their tree.
+"""
+
+import re
+from dataclasses import dataclass
+
+from ddd.formats.safe_xml import MAX_TAGS, too_many_tags
+
+_LONGEST_ELEMENT = 8192
+_MAX_SHAPES = 64
+# Printable ASCII without markup, so whatever it matches is well-formed and needs no decoding.
+_PLAIN_TEXT = rb"([\t\n\r -%'-;=?-~]*)"
+_LEAF = re.compile(rb"(<[^/<>][^<>]*(?<!/)>)[^<]*(?=</)|(<[^<>]*/>)")
+_SPACE = re.compile(rb"[ \t\r\n]{0,256}")
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """What followed an element."""
+
+    count: int
+    texts: list[bytes]
+    """For each repeat in turn, the text of each of its childless elements."""
+    lines_each: int
+
+
+def fold(data: bytes, name: str) -> tuple[bytes, dict[int, Run]]:
+    """The UTF-8 document without the repeats, and the run behind its nth element of that name."""
+    tokens = re.compile(
+        rb"<(?:!--.*?(?:-->|\Z)|!\[CDATA\[.*?(?:\]\]>|\Z)|\?.*?(?:\?>|\Z)"
+        rb"|((?:[^\s<>/:]{1,64}+:)?%b)[\s/>])" % name.encode(),
+        re.DOTALL,
+    )
+    kept: list[bytes] = []
+    runs: dict[int, Run] = {}
+    patterns: dict[bytes, re.Pattern[bytes]] = {}
+    kept_until = position = number = tags = 0
+    while token := tokens.search(data, position):
+        tags += data.count(b"<", position, token.end())
+        if tags > MAX_TAGS:
+            raise too_many_tags()
+        position = token.end()
+        if not token[1]:
+            continue
+        number += 1
+        if not (shape := _shape(data, token.start(), token[1])):
+            continue
+        source, end = shape
+        if source not in patterns:
+            if len(patterns) == _MAX_SHAPES:
+                continue
+            patterns[source] = re.compile(source)
+        texts, run_end = _match_all(patterns[source], data, end)
+        if texts:
+            count, lines = len(texts) // patterns[source].groups, data.count(b"\n", end, run_end)
+            runs[number - 1] = Run(count, texts, lines // count)
+            kept += [data[kept_until:end], b"\n" * lines]  # later line numbers stay true
+            kept_until = position = run_end
+    return b"".join([*kept, data[kept_until:]]), runs
+
+
+def _shape(data: bytes, start: int, tag: bytes) -> tuple[bytes, int] | None:
+    """A pattern for the repeats of the element at `start`, and where that element ends."""
+    closing = b"</%b>" % tag
+    end = data.find(closing, start, start + _LONGEST_ELEMENT) + len(closing)
+    if end < start + len(closing) or not (space := _SPACE.match(data, end)):
+        return None
+    element = data[start:end]
+    is_simple = (
+        element.count(tag.rpartition(b":")[2]) == 2
+        and element.count(b"<") == element.count(b">")
+        and b"<!" not in element
+        and b"<?" not in element
+    )
+    if not is_simple or not data.startswith(b"<" + tag, space.end()):
+        return None
+    parts, done = [re.escape(space[0])], 0
+    for leaf in _LEAF.finditer(element):
+        literal = element[done : leaf.start()] + (leaf[1] or leaf[2])
+        parts += [re.escape(literal), _PLAIN_TEXT if leaf[1] else b"()"]
+        done = leaf.end()
+    return (b"".join([*parts, re.escape(element[done:])]), end) if done else None
+
+
+def _match_all(pattern: re.Pattern[bytes], data: bytes, position: int) -> tuple[list[bytes], int]:
+    texts: list[bytes] = []
+    match_at = pattern.match
+    while match := match_at(data, position):
+        texts += match.groups()
+        position = match.end()
+    return texts, position

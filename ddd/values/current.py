@@ -1,0 +1,73 @@
+"""Which of several versions of a reading is the current one."""
+
+import numpy as np
+
+from ddd.values.clock import Int64s
+from ddd.values.readings import Flags, Readings
+
+
+def current(versions: Readings) -> Readings:
+    """One reading for each instant, in order.
+
+    A valid original goes before any other real value, and that before a substitute. Within a rank
+    the later creation time wins if all have one, else the later receipt, else the first in its file.
+    """
+    versions = versions.in_order()
+    if np.diff(versions.target).all():
+        return versions
+    return versions[_winners(versions)]
+
+
+def news(*, known: Readings, arriving: Readings) -> Readings:
+    """The arriving readings that say something which the current ones (`known`) do not."""
+    if not len(known):
+        return arriving
+    twins = known[np.searchsorted(known.target, arriving.target).clip(max=len(known) - 1)]
+    is_repeat = (
+        (twins.target == arriving.target)
+        & _same_quantity(twins, arriving)
+        & (twins.status == arriving.status)
+        & (twins.quality == arriving.quality)
+        & ((twins.status_word == arriving.status_word) | (arriving.status_word == 0))
+        & (twins.is_signed | ~arriving.is_signed)
+        # A newer confirmation is kept, as it outranks corrections made in between.
+        & ((twins.created >= arriving.created) | (twins.is_signed & ~arriving.is_signed))
+    )
+    return arriving[~is_repeat]
+
+
+def settled_by_receipt(versions: Readings) -> Int64s:
+    """The instants at which values of equal standing differ, so that arrival order decided."""
+    versions = versions.in_order()
+    if np.diff(versions.target).all():
+        return versions.target[:0]
+    instant_number = np.cumsum(_starts_instant(versions.target)) - 1
+    winner = _winners(versions)[instant_number]
+    rank, created = _standing(versions)
+    is_equal = (rank == rank[winner]) & (created == created[winner])
+    return np.unique(versions.target[is_equal & ~_same_quantity(versions, versions[winner])])
+
+
+def _winners(versions: Readings) -> Int64s:
+    rank, created = _standing(versions)
+    best_first = np.lexsort((-versions.source, -created, rank, versions.target))
+    return best_first[_starts_instant(versions.target)]
+
+
+def _standing(versions: Readings) -> tuple[Int64s, Int64s]:
+    """Each version's rank, and its creation time where all of the best rank have one."""
+    rank = np.select([versions.is_valid, ~versions.is_substitute], [0, 1], 2)
+    starts = _starts_instant(versions.target)
+    first, instant_number = np.flatnonzero(starts), np.cumsum(starts) - 1
+    is_best = rank == np.minimum.reduceat(rank, first)[instant_number]
+    is_undated = np.logical_or.reduceat(is_best & (versions.created == 0), first)
+    return rank, np.where(is_undated[instant_number], 0, versions.created)
+
+
+def _starts_instant(target: Int64s) -> Flags:
+    return np.concatenate([[True], target[1:] != target[:-1]])
+
+
+def _same_quantity(one: Readings, other: Readings) -> Flags:
+    exponent = min(one.exponent, other.exponent)
+    return np.equal(one.values_at(exponent), other.values_at(exponent))

@@ -1,0 +1,58 @@
+"""OBIS codes (IEC 62056-6-1), which say what a value measures."""
+
+import re
+from typing import NamedTuple, Self
+
+TOTAL_REGISTER = 0
+ERROR_REGISTER = 63
+_ELECTRICITY = 1
+
+_HEX = re.compile(r"[0-9a-fA-F]{12}")
+_SPELLED = re.compile(
+    r"(\d{1,3})-(\d{1,3}):(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[*.](\d{1,3}))?", re.ASCII
+)
+
+
+class Obis(NamedTuple):
+    medium: int
+    channel: int
+    measurand: int
+    processing: int
+    register: int
+    history: int = 255
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read `0100010800ff`, `1-0:1.8.0` or `1-0:1.8.0*255`."""
+        text = text.strip()
+        if _HEX.fullmatch(text):
+            return cls(*bytes.fromhex(text))
+        if match := _SPELLED.fullmatch(text):
+            groups = [int(group) for group in match.groups("255")]
+            if max(groups) <= 255:
+                return cls(*groups)
+        raise ValueError(f"not an OBIS code: {text!r}")
+
+    @property
+    def hex(self) -> str:
+        return bytes(self).hex()
+
+    @property
+    def quantity(self) -> "Obis":
+        """What is measured, whatever the channel or stage: 1-1:1.8.2 gives 1-0:1.8.0."""
+        return Obis(self.medium, 0, self.measurand, self.processing, TOTAL_REGISTER)
+
+    @property
+    def is_electricity(self) -> bool:
+        return self.medium == _ELECTRICITY
+
+    def with_register(self, register: int) -> "Obis":
+        return self._replace(register=register)
+
+    def __str__(self) -> str:
+        text = f"{self.medium}-{self.channel}:{self.measurand}.{self.processing}.{self.register}"
+        return text if self.history == 255 else f"{text}*{self.history}"
+
+
+IMPORT = Obis(_ELECTRICITY, 0, 1, 8, TOTAL_REGISTER)
+FEED_IN = Obis(_ELECTRICITY, 0, 2, 8, TOTAL_REGISTER)

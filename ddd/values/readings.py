@@ -1,0 +1,158 @@
+"""Readings as columns: one NumPy array per field, never an object per reading."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ddd.values.clock import Int64s
+from ddd.values.messages import InputError
+from ddd.values.periods import Period
+from ddd.values.status import SUBSTITUTE_QUALITIES, Status, quality_from_status
+
+Flags = NDArray[np.bool_]
+ByteStrings = NDArray[np.object_]
+
+# Leaves room to subtract any two values in 64 bits.
+_LARGEST_VALUE = 2**62
+
+
+class Detail(IntEnum):
+    """What is passed on as received and never computed with. The numbers are stored."""
+
+    SIGNATURE = 1
+    METER_SIGNATURE = 2
+    CERTIFICATE = 3  # SHA-256 of the signer's certificate, where that is not the gateway's
+    CAPTURE_TEXT = 4  # the spelling, where a signature covers it or it has fractions
+    STATUS_WORD_TEXT = 5
+    VENDOR_STATUS = 6
+    METER_TIME = 7
+    LOGICAL_NAME = 8  # where a signed reading spells it otherwise than its channel
+
+
+# The order is part of the storage format.
+COLUMNS = (
+    "target",
+    "capture",
+    "duration",
+    "value",
+    "scaler",
+    "multiplier",
+    "status",
+    "status_word",
+    "quality",
+    "source",
+    "created",
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Readings:
+    """A reading's quantity is value × 10^(scaler + multiplier) in its series' unit."""
+
+    target: Int64s
+    """The instant that the reading stands for; for an interval, its start."""
+    capture: Int64s
+    duration: Int64s
+    value: Int64s
+    scaler: Int64s
+    multiplier: Int64s
+    status: Int64s
+    status_word: Int64s
+    quality: Int64s
+    source: Int64s
+    """The delivery that brought the reading. A higher number was received later."""
+    created: Int64s
+    """When the sender made that delivery, or 0."""
+    details: Mapping[Detail, ByteStrings] = field(default_factory=dict)
+    """Only the details that occur. A reading that lacks one has empty bytes there."""
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        target: ArrayLike,
+        details: Mapping[Detail, ByteStrings] | None = None,
+        **columns: ArrayLike,
+    ) -> Self:
+        """Missing columns get their natural default, and a single number fills its column."""
+        targets = np.asarray(target, dtype=np.int64)
+        given = dict.fromkeys(COLUMNS, 0) | {"target": targets, "capture": targets} | columns
+        arrays = {name: np.full(len(targets), given[name], dtype=np.int64) for name in given}
+        if "quality" not in columns:
+            arrays["quality"] = quality_from_status(arrays["status"])
+        return cls(**arrays, details=details or {})
+
+    @classmethod
+    def join(cls, parts: Sequence["Readings"]) -> "Readings":
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.of(target=[])
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}
+        kinds = sorted({kind for part in parts for kind in part.details})
+        details = {kind: np.concatenate([part.detail(kind) for part in parts]) for kind in kinds}
+        return cls(**columns, details=details)
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def __getitem__(self, selection: slice | NDArray[Any]) -> "Readings":
+        return Readings(
+            **{name: getattr(self, name)[selection] for name in COLUMNS},
+            details={kind: column[selection] for kind, column in self.details.items()},
+        )
+
+    def detail(self, kind: Detail) -> ByteStrings:
+        if kind in self.details:
+            return self.details[kind]
+        return np.full(len(self), b"", dtype=object)
+
+    def has(self, kind: Detail) -> Flags:
+        if kind in self.details:
+            return self.details[kind].astype(bool)
+        return np.zeros(len(self), dtype=bool)
+
+    def without(self, *kinds: Detail) -> "Readings":
+        kept = {kind: column for kind, column in self.details.items() if kind not in kinds}
+        return replace(self, details=kept)
+
+    @property
+    def is_signed(self) -> Flags:
+        return self.has(Detail.SIGNATURE) | self.has(Detail.METER_SIGNATURE)
+
+    @property
+    def is_substitute(self) -> Flags:
+        return np.isin(self.quality, SUBSTITUTE_QUALITIES)
+
+    @property
+    def is_valid(self) -> Flags:
+        return (self.status <= Status.WARNING) & ~self.is_substitute
+
+    @property
+    def exponent(self) -> int:
+        """The power of ten in which every value is a whole number."""
+        return int((self.scaler + self.multiplier).min()) if len(self) else 0
+
+    def values_at(self, exponent: int) -> Int64s:
+        """The values as multiples of 10^exponent, which must be `self.exponent` or finer."""
+        shift = self.scaler + self.multiplier - exponent
+        if not shift.any():
+            return self.value
+        if shift.max() > 18 or (np.abs(self.value) > _LARGEST_VALUE // 10**shift).any():
+            raise InputError("The scalers of these readings are too far apart to add them exactly.")
+        return self.value * 10**shift
+
+    def in_order(self) -> "Readings":
+        if (np.diff(self.target) >= 0).all():
+            return self
+        return self[np.argsort(self.target, kind="stable")]
+
+    def bounding(self, period: Period) -> "Readings":
+        """The register readings of a period. The one at each end belongs to both sides."""
+        return self[(self.target >= period.start) & (self.target + self.duration <= period.end)]
+
+
+def byte_strings(items: Sequence[bytes]) -> ByteStrings:
+    return np.fromiter(items, dtype=object, count=len(items))

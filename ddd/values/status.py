@@ -1,0 +1,89 @@
+"""What a gateway says about a reading: the PTB status and the FNN status word."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddd.values.clock import Int64s
+
+
+class Status(IntEnum):
+    """PTB-A 50.8."""
+
+    OK = 0
+    WARNING = 1
+    TEMPORARY_ERROR = 2
+    CRITICAL_ERROR = 3
+    FATAL_ERROR = 4
+
+
+class Quality(IntEnum):
+    """The ESPI quality codes that this service sets or tells apart."""
+
+    VALID = 0
+    MANUALLY_EDITED = 7
+    FROM_REFERENCE_DAY = 8
+    INTERPOLATED = 9
+    QUESTIONABLE = 10
+    DERIVED = 11
+    FORECAST = 12
+
+
+SUBSTITUTE_QUALITIES = (
+    Quality.MANUALLY_EDITED,
+    Quality.FROM_REFERENCE_DAY,
+    Quality.INTERPOLATED,
+    Quality.FORECAST,
+)
+
+
+class Taf(IntEnum):
+    """The tariff use cases of BSI TR-03109-1 that registers are computed for."""
+
+    TOTAL = 1
+    TIME_OF_USE = 2
+    DAILY_VALUES = 6
+    LOAD_PROFILE = 7
+
+
+# Each half of the word is written with bit 0 first, so its bit 0 is the highest.
+def _gateway_bits(*bits: int) -> np.uint64:
+    return np.uint64(sum(1 << (63 - bit) for bit in bits))
+
+
+def _meter_bits(*bits: int) -> np.uint64:
+    return np.uint64(sum(1 << (31 - bit) for bit in bits))
+
+
+def _any_set(words: Int64s, mask: np.uint64) -> NDArray[np.bool_]:
+    return np.not_equal(words.view(np.uint64) & mask, 0)
+
+
+def parse_status_word(text: str) -> int:
+    """The word as a signed 64-bit number, which is how a column holds it."""
+    if not 0 < len(text) <= 16 or not text.isalnum():
+        raise ValueError(f"not a status word: {text!r}")
+    return int.from_bytes(bytes.fromhex(text.zfill(16)), signed=True)
+
+
+def status_from_words(words: Int64s) -> Int64s:
+    """The PTB status that each FNN word stands for; the worst finding counts."""
+    is_wired = ~_any_set(words, _gateway_bits(17))
+    findings = [
+        _any_set(words, _gateway_bits(8)) | (is_wired & _any_set(words, _meter_bits(17))),
+        _any_set(words, _gateway_bits(9, 14)) | (is_wired & _any_set(words, _meter_bits(9, 10))),
+        _any_set(words, _gateway_bits(13)),
+        _any_set(words, _gateway_bits(12)),
+    ]
+    return np.select(findings, [4, 3, 2, 1], 0).astype(np.int64)
+
+
+def reports_meter_error(words: Int64s) -> NDArray[np.bool_]:
+    """Magnetic or mechanical tampering. Wireless and gas meters use those bits otherwise."""
+    is_other_kind = _any_set(words, _gateway_bits(17) | _meter_bits(3))
+    return _any_set(words, _meter_bits(9, 10)) & ~is_other_kind
+
+
+def quality_from_status(status: Int64s) -> Int64s:
+    return np.where(status <= Status.WARNING, Quality.VALID, Quality.QUESTIONABLE).astype(np.int64)
