@@ -7,8 +7,8 @@ import numpy as np
 
 from billing.checking.sources import Sources, gather_sources
 from billing.engine.compute import billable_lists, compute_registers
-from billing.engine.gateway import gateway_lists, read_gateway_registers
 from billing.engine.errata import Reason
+from billing.engine.gateway import gateway_lists, read_gateway_registers
 from billing.engine.registers import Phase, Registers
 from billing.engine.timeline import timeline_of
 from billing.notations import canonical
@@ -49,7 +49,9 @@ def check_bill(
         "units": {str(obis): unit.symbol for obis, unit in sorted(result.units.items())},
         "maxima": {},
         "error_register": list(_error_stretches(result)),
-        "days": list(_days(sources, period)) if any(t.taf is Taf.DAILY_VALUES for t in tariffs) else [],
+        "days": list(_days(sources, period))
+        if any(t.taf is Taf.DAILY_VALUES for t in tariffs)
+        else [],
         "fingerprints": {"tariffs": list(dict.fromkeys(map(canonical.fingerprint, tariffs)))},
         "warnings": [str(warning) for warning in distinct(sources.warnings + result.warnings)],
         "notice": str(NOTICE),

@@ -95,7 +95,10 @@ def _extensions(document: Document, segment: Segment) -> tuple[Node, ...]:
         instant_leaf("segmentTo", segment.period.end),
         leaf("canonicalTariff", canonical.to_text(label_tariff(segment)) if is_billed else None),
         leaf("tariffedBy", "gateway" if segment.is_gateway_tariffed else None),
-        *(branch("fatalError", leaf("ofMeter", meter), instant_leaf("asOf", instant)) for meter, instant in segment.fatal_errors),
+        *(
+            branch("fatalError", leaf("ofMeter", meter), instant_leaf("asOf", instant))
+            for meter, instant in segment.fatal_errors
+        ),
     ]
     return tuple(node for node in nodes if node)
 
@@ -108,7 +111,10 @@ def _read_segment(metering: Metering, extension: Node) -> Segment:
         metering=replace(metering, extensions=(), analysis_profile=None),
         tariff=_read_stated_tariff(stated, metering, period) if stated else None,
         is_gateway_tariffed=extension.string("tariffedBy", longest=32) == "gateway",
-        fatal_errors=tuple((node.require("ofMeter").text, node.require("asOf").as_instant()) for node in extension.all("fatalError")),
+        fatal_errors=tuple(
+            (node.require("ofMeter").text, node.require("asOf").as_instant())
+            for node in extension.all("fatalError")
+        ),
     )
 
 

@@ -12,7 +12,7 @@ from billing.engine.boundaries import is_usable_boundary
 from billing.engine.compute import billable_lists
 from billing.engine.meters import Meters
 from billing.notations.profile_writer import write_profile
-from billing.notations.supplier_file import write_supplier_file
+from billing.notations.supplier_file import supplier_file_name, write_supplier_file
 from ddd.formats import ar2418
 from ddd.formats.archives import NamedFile
 from ddd.formats.records import LogEntry, Metering
@@ -73,9 +73,8 @@ def _write_segment(
         except InputError as error:
             reasons = (Message("There is no supplier file. {cause}", cause=error.cause),)
         else:
-            first, last = segment.period.first_day, segment.period.last_day
             data = write_supplier_file(tariff, period=period, header=header)
-            supplier_files = (NamedFile(f"Lieferant_{first:%Y%m%d}_{last:%Y%m%d}.xml", data),)
+            supplier_files = (NamedFile(supplier_file_name(segment.period), data),)
     if kind is DocumentKind.ABRECHNUNG:
         label = replace(label_tariff(segment), tariff_id=header.tariff_name, calendars={})
         profile = write_profile(label, period=segment.period, taf=segment.metering.taf)

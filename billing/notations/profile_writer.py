@@ -10,7 +10,12 @@ from ddd.values.periods import Period
 
 
 def write_profile(
-    tariff: Tariff, *, period: Period, taf: int | None = None, with_validity: bool = False, rules_url: str = ""
+    tariff: Tariff,
+    *,
+    period: Period,
+    taf: int | None = None,
+    with_validity: bool = False,
+    rules_url: str = "",
 ) -> Node:
     """The draft requires the stages' validity and the rule system; TRuDI refuses both."""
     validity = period if with_validity else None

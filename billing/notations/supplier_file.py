@@ -79,3 +79,7 @@ def write_supplier_file(tariff: Tariff, *, period: Period, header: Metering) -> 
         analysis_profile=write_profile(tariff, period=period),
     )
     return ar2418.write([metering], ar2418.Dialect.GATEWAY)
+
+
+def supplier_file_name(period: Period) -> str:
+    return f"Lieferant_{period.first_day:%Y%m%d}_{period.last_day:%Y%m%d}.xml"

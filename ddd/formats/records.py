@@ -1,11 +1,14 @@
 """What a file of readings holds, whatever its format."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
+from ddd.formats.options import Options
 from ddd.formats.tree import Node
+from ddd.values.messages import Message
 from ddd.values.series import Series
 from ddd.values.units import ServiceKind
 
@@ -69,3 +72,23 @@ class Metering:
     extensions: tuple[Node, ...] = ()
     log: tuple[LogEntry, ...] = ()
     series: tuple[Series, ...] = ()
+    reference: str = ""
+    """The sender's number for this message, by which a later one can cancel it."""
+    cancels: str = ""
+    """The reference of the message that this one takes back."""
+
+
+@dataclass(frozen=True, slots=True)
+class Parsed:
+    """What a reader found."""
+
+    meterings: tuple[Metering, ...] = ()
+    warnings: tuple[Message, ...] = ()
+    others: tuple[object, ...] = ()
+    """Records of the layer above, such as tariffs and prices."""
+
+
+class Format(NamedTuple):
+    name: str
+    recognises: Callable[[bytes], bool]
+    read: Callable[[bytes, Options], Parsed]

@@ -149,9 +149,13 @@ class Readings:
             return self
         return self[np.argsort(self.target, kind="stable")]
 
+    def is_within(self, period: Period) -> Flags:
+        """A register reading at either end of a period belongs to both sides."""
+        return (self.target >= period.start) & (self.target + self.duration <= period.end)
+
     def bounding(self, period: Period) -> "Readings":
-        """The register readings of a period. The one at each end belongs to both sides."""
-        return self[(self.target >= period.start) & (self.target + self.duration <= period.end)]
+        is_within = self.is_within(period)
+        return self if is_within.all() else self[is_within]
 
 
 def byte_strings(items: Sequence[bytes]) -> ByteStrings:

@@ -166,7 +166,9 @@ class _Table:
             raise missing("IntervalReading", name, line=int(_flat(self.lines)[row]))
         return column
 
-    def _filled(self, column: _Column, numbers: Int64s | list[int], default: int | Int64s) -> Int64s:
+    def _filled(
+        self, column: _Column, numbers: Int64s | list[int], default: int | Int64s
+    ) -> Int64s:
         filled = np.full(self.count, default, np.int64)
         filled[_flat(column.rows)] = numbers
         return filled

@@ -42,9 +42,9 @@ def format_utc_column(instants: Int64s) -> list[bytes]:
     day, second = np.divmod(instants, DAY)
     days, day_number = np.unique(day, return_inverse=True)
     chars = np.empty((len(instants), 20), np.uint8)
-    chars[:, :10] = days.astype("datetime64[D]").astype("S10").view(np.uint8).reshape(-1, 10)[
-        day_number
-    ]
+    chars[:, :10] = (
+        days.astype("datetime64[D]").astype("S10").view(np.uint8).reshape(-1, 10)[day_number]
+    )
     chars[:, 10:] = _times_of_day()[second]
     texts: list[bytes] = _as_strings(chars).tolist()
     return texts

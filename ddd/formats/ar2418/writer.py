@@ -146,7 +146,9 @@ def _reading_type(series: Series, dialect: Dialect) -> Node:
         length = series.span.seconds
     return branch(
         "ReadingType",
-        leaf("espi:accumulationBehaviour", names.DELTA_DATA if series.kind is Kind.INTERVAL else None),
+        leaf(
+            "espi:accumulationBehaviour", names.DELTA_DATA if series.kind is Kind.INTERVAL else None
+        ),
         leaf("espi:defaultQuality", Quality.DERIVED if series.origin is Origin.COMPUTED else None),
         leaf("espi:intervalLength", (length or 0) if is_draft else None),
         leaf("espi:powerOfTenMultiplier", int(readings.multiplier[0]) if len(readings) else 0),

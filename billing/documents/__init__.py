@@ -1,0 +1,1 @@
+"""Which documents are due, building them, and their versions."""

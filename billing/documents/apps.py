@@ -1,0 +1,14 @@
+from django.apps import AppConfig
+from django.utils.translation import gettext_lazy as _
+
+
+class DocumentsConfig(AppConfig):
+    name = "billing.documents"
+    verbose_name = _("Documents")
+
+    def ready(self) -> None:
+        from billing.documents import building, notices, planning
+        from ddd.jobs import queue
+
+        queue.register(planning.BUILD, building.build_document, on_failure=building.mark_failed)
+        queue.register(notices.TELL_SUPPLIER, notices.tell_supplier)

@@ -1,0 +1,28 @@
+"""When documents are due."""
+
+from datetime import datetime, timedelta
+
+import holidays
+
+from ddd.values.clock import BERLIN, local_date, local_midnight, to_datetime
+from ddd.values.periods import Period
+
+DAYS_AFTER_MONTH = 3
+WORKING_DAYS_TO_WAIT = 5
+REBUILD_PAUSE = timedelta(days=1)
+
+
+def energiedaten_due_at(month: Period) -> datetime:
+    return to_datetime(local_midnight(local_date(month.end) + timedelta(days=DAYS_AFTER_MONTH)))
+
+
+def end_of_waiting(*, filed_at: datetime, period: Period) -> datetime:
+    """Five working days, by Germany's national holidays. Readings cannot be late before the
+    period is over, so a bill that is filed ahead waits from then."""
+    calendar = holidays.country_holidays("DE")
+    moment = max(filed_at, period.ends_at).astimezone(BERLIN)
+    for _ in range(WORKING_DAYS_TO_WAIT):
+        moment += timedelta(days=1)
+        while not calendar.is_working_day(moment.date()):
+            moment += timedelta(days=1)
+    return moment

@@ -1,0 +1,103 @@
+"""Editions in the file store. All but the complete one are made on first request."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+
+from django.conf import settings
+
+from billing.documents.models import StoredEdition, Version
+from billing.documents.withdrawal import lists_in
+from billing.editions import complete, trudi
+from billing.editions.document import Document
+from billing.editions.restriction import restricted
+from ddd import filestore
+from ddd.formats import ar2418
+from ddd.formats.archives import NamedFile, write_zip
+from ddd.masterdata.access import Access, Role, Viewer
+from ddd.values.messages import Message, messages_to_json
+from ddd.values.periods import Period
+
+COMPLETE, TRUDI = "complete", "trudi"
+EDITIONS = (TRUDI, COMPLETE)
+
+_CHUNK_BYTES = 256 * 1024
+
+
+def pack_edition(
+    name: str, files: Sequence[NamedFile], reasons: Iterable[Message] = ()
+) -> StoredEdition:
+    """Stores the files, and gives the row, unsaved."""
+    edition = StoredEdition(name=name, reasons=messages_to_json(reasons))
+    if files:
+        archive = write_zip(files)
+        edition.file_key, edition.zip_size = filestore.save("documents", archive), len(archive)
+        edition.files = [
+            {"name": name, "sha256": hashlib.sha256(data).hexdigest(), "size": len(data)}
+            for name, data in files
+        ]
+    return edition
+
+
+def edition_for(viewer: Viewer, version: Version, name: str) -> StoredEdition:
+    """The edition as this viewer may have it. The caller has checked that they see the version."""
+    access = None
+    if viewer.role is Role.SUPPLIER:
+        access = Access(viewer, version.document.contract.usage_point_id)
+    key = {"version": version, "name": name, "audience": _audience(access, version)}
+    if stored := StoredEdition.objects.filter(**key).first():
+        return stored
+    made = _make(name, _read_complete(version), access)
+    fields = {f: getattr(made, f) for f in ("file_key", "zip_size", "files", "reasons")}
+    return StoredEdition.objects.get_or_create(**key, defaults=fields)[0]
+
+
+def stream_zip(edition: StoredEdition) -> Iterator[bytes]:
+    with filestore.open_file(edition.file_key) as file:
+        yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+
+
+def stream_member(edition: StoredEdition, name: str) -> Iterator[bytes]:
+    with (
+        filestore.open_file(edition.file_key) as file,
+        zipfile.ZipFile(file) as archive,
+        archive.open(name) as member,
+    ):
+        yield from iter(lambda: member.read(_CHUNK_BYTES), b"")
+
+
+def _audience(access: Access | None, version: Version) -> str:
+    """Changes with what the supplier may see, so a stored copy never outlives its grant."""
+    if access is None:
+        return ""
+    grants = [
+        [(part.start, part.end) for part in access.periods(key) if _touches(part, version.period)]
+        for key, _first, _last in lists_in(version.scope)
+    ]
+    return hashlib.sha256(json.dumps(grants).encode()).hexdigest()
+
+
+def _touches(one: Period, other: Period) -> bool:
+    return one.start <= other.end and other.start <= one.end
+
+
+def _read_complete(version: Version) -> Document:
+    edition = version.editions.get(name=COMPLETE, audience="")
+    meterings, _warnings = ar2418.read(b"".join(stream_member(edition, version.name)))
+    document = complete.read(meterings)
+    assert document is not None, "every stored complete edition has our extension"
+    return document
+
+
+def _make(name: str, document: Document, access: Access | None) -> StoredEdition:
+    if access:
+        document = restricted(document, access.periods)
+        if not any(segment.metering.series for segment in document.segments):
+            reason = Message("No evaluation profile names you as a recipient of these readings.")
+            return pack_edition(name, (), [reason])
+    if name == TRUDI:
+        edition = trudi.write(document)
+        return pack_edition(name, edition.files, edition.reasons)
+    xml = complete.write(document, public_url=settings.PUBLIC_URL)
+    return pack_edition(name, [NamedFile(document.name, xml)])

@@ -1,0 +1,94 @@
+"""A version that reaches outside the corrected master data is withdrawn."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from billing.documents import models
+from billing.documents.assembly import access_for
+from billing.editions.document import Document
+from ddd.audit import trail
+from ddd.masterdata.models import GatewayInstallation, MeterInstallation
+from ddd.values.identifiers import UNKNOWN, normalise_device_id
+from ddd.values.messages import Message, messages_to_json
+from ddd.values.obis import Obis
+from ddd.values.periods import Period, union
+from ddd.values.series import ChannelKey, Kind, Origin
+
+Scope = dict[str, Any]
+
+
+def scope_of(document: Document, usage_point_id: int) -> Scope:
+    """What a version holds, without the data itself."""
+    scope: Scope = {"usage_point": usage_point_id, "gateways": [], "lists": [], "logs": []}
+    for segment in document.segments:
+        metering, period = segment.metering, segment.period
+        if metering.gateway_id != UNKNOWN:
+            gateway = normalise_device_id(metering.gateway_id)
+            scope["gateways"].append([gateway, period.start, period.end])
+        scope["lists"] += [
+            [[*map(str, series.key)], series.first, series.last] for series in metering.series
+        ]
+        if instants := [entry.at for entry in metering.log if entry.at is not None]:
+            scope["logs"].append([min(instants), max(instants) + 1])
+    return scope
+
+
+def lists_in(scope: Scope) -> list[tuple[ChannelKey, int, int]]:
+    return [
+        (ChannelKey(meter, Obis.parse(obis), Kind(kind), Origin(origin), derivation), first, last)
+        for (meter, obis, kind, origin, derivation), first, last in scope["lists"]
+    ]
+
+
+def withdraw_what_reaches_outside(document: models.Document, *, now: datetime) -> None:
+    """Each version is judged on its own, and every one that reaches outside goes."""
+    versions = list(document.versions.filter(withdrawn_at=None))
+    if not versions:
+        return
+    coverage = _Coverage(document)
+    outside = [version for version in versions if not coverage.covers(version)]
+    if not outside:
+        return
+    with transaction.atomic():
+        for version in outside:
+            if document.versions.filter(pk=version.pk, withdrawn_at=None).update(withdrawn_at=now):
+                trail.record("document.withdrawn", actor=trail.SYSTEM, subject=version)
+        if len(outside) == len(versions):
+            reason = Message("The contract or a device was corrected, so the file is built anew.")
+            models.Document.objects.filter(pk=document.pk).update(
+                state=models.Document.State.WAITING, reasons=messages_to_json([reason])
+            )
+
+
+class _Coverage:
+    def __init__(self, document: models.Document) -> None:
+        self.contract = document.contract
+        self.access = access_for(document)
+        here = {"usage_point": self.contract.usage_point_id}
+        self.gateways: dict[str, list[Period]] = {}
+        self.meters: dict[str, list[Period]] = {}
+        for gateway in GatewayInstallation.objects.filter(**here).select_related("gateway"):
+            self.gateways.setdefault(gateway.gateway.key, []).append(gateway.period)
+        for meter in MeterInstallation.objects.filter(**here).select_related("meter"):
+            self.meters.setdefault(meter.meter.key, []).append(meter.period)
+
+    def covers(self, version: models.Version) -> bool:
+        contract, scope = self.contract, version.scope
+        return (
+            (version.customer_id, version.supplier_id, scope["usage_point"])
+            == (contract.customer_id, contract.supplier_id, contract.usage_point_id)
+            and not version.period.without([contract.period])
+            and all(_holds(self.gateways.get(key, []), *span) for key, *span in scope["gateways"])
+            and all(_holds(self.access.log_periods(), *span) for span in scope["logs"])
+            and all(
+                _holds(self.access.periods(key), first, last)
+                and _holds(self.meters.get(key.meter, []), first, last)
+                for key, first, last in lists_in(scope)
+            )
+        )
+
+
+def _holds(periods: list[Period], first: int, last: int) -> bool:
+    return any(period.start <= first and last <= period.end for period in union(periods))

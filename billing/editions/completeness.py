@@ -1,0 +1,70 @@
+"""What an Abrechnung still lacks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from billing.editions.document import Document
+from billing.engine.boundaries import boundary_instants
+from billing.engine.compute import billable_lists, compute_registers
+from billing.engine.gateway import gateway_lists
+from billing.engine.meters import Meters
+from billing.engine.registers import Phase
+from ddd.values.clock import format_local
+from ddd.values.messages import Message, distinct
+from ddd.values.series import Series
+
+
+def awaited(document: Document) -> tuple[Message, ...]:
+    """What may still arrive, and is worth waiting for."""
+    lists, meters = document.lists(), document.meters()
+    missing = [
+        Message("No readings have arrived for {period}.", period=segment.period)
+        for segment in document.segments
+        if not segment.metering.series
+    ]
+    for phase, by_gateway in document.phases():
+        missing += _awaited_in(phase, lists, meters, by_gateway=by_gateway)
+    return distinct(missing)
+
+
+def faults(document: Document) -> tuple[Message, ...]:
+    """Why the registers cannot be computed from what has arrived."""
+    phases = [phase for phase, by_gateway in document.phases() if phase.tariff and not by_gateway]
+    if not phases:
+        return ()
+    result = compute_registers(document.lists(), phases, document.meters())
+    return distinct(fault.cause for fault in result.faults)
+
+
+def _awaited_in(
+    phase: Phase, lists: list[Series], meters: Meters, *, by_gateway: bool
+) -> Iterator[Message]:
+    tariff = phase.tariff
+    if by_gateway:
+        needed = gateway_lists(lists)
+    elif tariff:
+        needed = [s for s in billable_lists(lists) if tariff.stages_of(s.obis.quantity)]
+    else:
+        yield Message("The supplier has not sent a tariff for {period}.", period=phase.period)
+        return
+    if lists and not needed:
+        yield (
+            Message("The gateway's registers have not arrived for {period}.", period=phase.period)
+            if by_gateway
+            else Message(
+                "The value lists that the tariff bills have not arrived for {period}.",
+                period=phase.period,
+            )
+        )
+    for series in needed:
+        for window in meters.windows(series, needed, phase.period):
+            start, end = boundary_instants(series, window)
+            # A gateway's registers have no reading at the start of their first period.
+            instants = np.array([end] if by_gateway else [start, end])
+            for instant in np.setdiff1d(instants, series.readings.target).tolist():
+                yield Message(
+                    "The boundary reading of {series} at {time} has not arrived.",
+                    series=series.label,
+                    time=format_local(instant),
+                )

@@ -1,0 +1,1 @@
+"""Stored tariffs, their assignment to contracts, and bills."""

@@ -1,0 +1,50 @@
+"""Tariffs as their customers and suppliers may see them."""
+
+from django.db.models import F, Q, QuerySet
+
+from billing.notations.supplier_file import supplier_file_name, write_supplier_file
+from billing.tariffs.models import Assignment
+from ddd.formats.archives import NamedFile
+from ddd.formats.records import Metering
+from ddd.masterdata.access import Viewer, visible_contracts
+from ddd.masterdata.models import Contract, GatewayInstallation
+from ddd.masterdata.periods import overlapping
+from ddd.values.identifiers import UNKNOWN
+from ddd.values.units import ServiceKind
+
+OVERLAPS_ITS_CONTRACT = Q(ends_at__gt=F("contract__starts_at")) & (
+    Q(contract__ends_at=None) | Q(starts_at__lt=F("contract__ends_at"))
+)
+
+
+def visible_assignments(viewer: Viewer) -> QuerySet[Assignment]:
+    return (
+        Assignment.objects.filter(OVERLAPS_ITS_CONTRACT, contract__in=visible_contracts(viewer))
+        .select_related("tariff", "contract__usage_point", "contract__supplier")
+        .defer("tariff__canonical_form")
+    )
+
+
+def header_of(contract: Contract, gateway_id: str) -> Metering:
+    return Metering(
+        usage_point_id=contract.usage_point.identifier,
+        service=ServiceKind(contract.usage_point.service),
+        customer_id=contract.customer_number,
+        supplier_id=contract.supplier.identifier,
+        gateway_id=gateway_id,
+    )
+
+
+def analysis_profile_file(assignment: Assignment) -> NamedFile:
+    """The tariff as a supplier XML, which the customer can have before any bill."""
+    contract = assignment.contract
+    period = assignment.period.overlap(contract.period) or assignment.period
+    installations = GatewayInstallation.objects.filter(
+        overlapping(period), usage_point=contract.usage_point_id
+    )
+    gateway_id = installations.order_by("starts_at").values_list("gateway__identifier", flat=True)
+    header = header_of(contract, gateway_id.last() or UNKNOWN)
+    return NamedFile(
+        supplier_file_name(period),
+        write_supplier_file(assignment.tariff.load(), period=period, header=header),
+    )

@@ -1,0 +1,22 @@
+from django.db.models import Model, QuerySet
+
+from ddd.audit.models import AuditEntry
+
+SYSTEM = "system"
+
+
+def record(action: str, *, actor: str, subject: Model, **details: str | int) -> None:
+    """Call inside the transaction of what it records. Actions are dotted: `bill.filed`."""
+    AuditEntry.objects.create(
+        action=action,
+        actor=actor,
+        subject_type=subject._meta.label_lower,
+        subject_id=subject.pk,
+        details=details,
+    )
+
+
+def entries(action: str, *, subject: Model) -> QuerySet[AuditEntry]:
+    return AuditEntry.objects.filter(
+        action=action, subject_type=subject._meta.label_lower, subject_id=subject.pk
+    ).order_by("at")

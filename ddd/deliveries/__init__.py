@@ -1,0 +1,1 @@
+"""Received files, from their bytes to stored readings."""

@@ -1,0 +1,15 @@
+from django.apps import AppConfig
+from django.utils.translation import gettext_lazy as _
+
+
+class DeliveriesConfig(AppConfig):
+    name = "ddd.deliveries"
+    verbose_name = _("Deliveries")
+
+    def ready(self) -> None:
+        from ddd.deliveries import processing, receiving
+        from ddd.jobs import queue
+
+        queue.register(
+            receiving.PROCESS, processing.process_delivery, on_failure=processing.mark_failed
+        )

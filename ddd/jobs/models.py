@@ -1,0 +1,27 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+
+class Job(models.Model):
+    """Work that is not done yet. The row goes when it is."""
+
+    kind = models.CharField(_("kind"), max_length=64)
+    subject_id = models.BigIntegerField(_("number"))
+    due_at = models.DateTimeField(_("due"), null=True, db_index=True)
+    """Null once the job has failed for good."""
+    requests = models.PositiveIntegerField(default=1)
+    """Counts up with each request, so that one made during a run is not lost."""
+    leased_until = models.DateTimeField(null=True)
+    woken_at = models.DateTimeField(null=True)
+    attempts = models.PositiveIntegerField(_("attempts"), default=0)
+    error = models.TextField(_("error"), blank=True)
+
+    class Meta:
+        verbose_name = _("job")
+        verbose_name_plural = _("jobs")
+        constraints = [
+            models.UniqueConstraint(fields=["kind", "subject_id"], name="one_job_per_subject")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.subject_id}"

@@ -1,0 +1,10 @@
+"""How this layer tells the one above that something changed, without calling it."""
+
+from ddd.masterdata.models import Change
+from ddd.masterdata.periods import period_fields
+from ddd.values.periods import ALWAYS, Period
+
+
+def record_change(usage_point_id: int, period: Period = ALWAYS) -> None:
+    """Call in the transaction that makes the change."""
+    Change.objects.create(usage_point_id=usage_point_id, **period_fields(period))

@@ -1,0 +1,216 @@
+from datetime import time
+from typing import Any, ClassVar, Self
+
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from ddd.masterdata import fields
+from ddd.masterdata.periods import Dated, NoOverlap
+from ddd.values.directions import Direction
+from ddd.values.identifiers import normalise_device_id, normalise_id
+from ddd.values.status import Taf
+from ddd.values.units import ServiceKind
+
+
+class Identified(models.Model):
+    """Has an identifier as received, and a normalised key by which it is found."""
+
+    identifier: Any
+    objects: ClassVar[models.Manager[Self]] = models.Manager()
+    key = models.CharField(max_length=512, unique=True, editable=False)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return str(self.identifier)
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        self.key = self.normalise(self.identifier)
+        super().save(**options)
+
+    def clean(self) -> None:
+        other = self.find(self.identifier)
+        if other and other.pk != self.pk:
+            raise ValidationError({"identifier": _("This identifier is already in use.")})
+
+    @staticmethod
+    def normalise(identifier: str) -> str:
+        return normalise_id(identifier)
+
+    @classmethod
+    def find(cls, identifier: str) -> Self | None:
+        return cls.objects.filter(key=cls.normalise(identifier)).first()
+
+
+class Device(Identified):
+    class Meta:
+        abstract = True
+
+    @staticmethod
+    def normalise(identifier: str) -> str:
+        return normalise_device_id(identifier)
+
+
+class Supplier(Identified):
+    identifier = models.CharField(_("market partner id"), max_length=64)
+    name = models.CharField(_("name"), max_length=200)
+    email = models.EmailField(
+        _("email"), blank=True, help_text=_("Is told when a file changes after billing.")
+    )
+
+    class Meta:
+        verbose_name = _("supplier")
+        verbose_name_plural = _("suppliers")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Customer(models.Model):
+    name = models.CharField(_("name"), max_length=200)
+
+    class Meta:
+        verbose_name = _("customer")
+        verbose_name_plural = _("customers")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class UsagePoint(Identified):
+    identifier = models.CharField(_("usage point id"), max_length=256)
+    service = models.PositiveSmallIntegerField(
+        _("service"), choices=fields.SERVICES, default=ServiceKind.ELECTRICITY.value
+    )
+    address = models.CharField(_("address"), max_length=200, blank=True)
+
+    class Meta:
+        verbose_name = _("usage point")
+        verbose_name_plural = _("usage points")
+
+
+class Gateway(Device):
+    identifier = models.CharField(_("gateway id"), max_length=32)
+
+    class Meta:
+        verbose_name = _("gateway")
+        verbose_name_plural = _("gateways")
+
+
+class Meter(Device):
+    identifier = models.CharField(_("meter id"), max_length=64)
+
+    class Meta:
+        verbose_name = _("meter")
+        verbose_name_plural = _("meters")
+
+
+class AtUsagePoint(Dated):
+    usage_point = models.ForeignKey(UsagePoint, models.PROTECT, verbose_name=_("usage point"))
+
+    class Meta(Dated.Meta):
+        abstract = True
+
+
+class GatewayInstallation(AtUsagePoint):
+    gateway = models.ForeignKey(Gateway, models.PROTECT, verbose_name=_("gateway"))
+
+    class Meta:
+        verbose_name = _("gateway installation")
+        verbose_name_plural = _("gateway installations")
+        constraints = [
+            *Dated.Meta.constraints,
+            NoOverlap(name="one_gateway_at_a_time", fields=["usage_point"]),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.gateway}, {self.period}"
+
+
+class MeterInstallation(AtUsagePoint):
+    meter = models.ForeignKey(Meter, models.PROTECT, verbose_name=_("meter"))
+
+    class Meta:
+        verbose_name = _("meter installation")
+        verbose_name_plural = _("meter installations")
+        constraints = [
+            *Dated.Meta.constraints,
+            NoOverlap(name="meter_installed_once", fields=["usage_point", "meter"]),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.meter}, {self.period}"
+
+
+class Contract(AtUsagePoint):
+    customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"))
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name=_("supplier"))
+    direction = models.PositiveSmallIntegerField(
+        _("direction"), choices=fields.DIRECTIONS, default=Direction.IMPORT.value
+    )
+    customer_number = models.CharField(_("customer number at the supplier"), max_length=64)
+    market_location = models.CharField(_("market location"), max_length=33, blank=True)
+    taf = models.PositiveSmallIntegerField(
+        _("agreed TAF"), choices=fields.TAFS, default=Taf.LOAD_PROFILE.value
+    )
+
+    class Meta:
+        verbose_name = _("contract")
+        verbose_name_plural = _("contracts")
+        indexes = [models.Index(fields=["supplier", "customer_number"], name="contract_number")]
+        constraints = [
+            *Dated.Meta.constraints,
+            NoOverlap(name="one_contract_at_a_time", fields=["usage_point", "direction"]),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.customer_number}, {self.usage_point}, {self.get_direction_display()}"
+
+
+class EvaluationProfile(AtUsagePoint):
+    """What a gateway is set to record and send: the parameters of errata 3.7."""
+
+    name = models.CharField(_("name"), max_length=256)
+    taf = models.PositiveSmallIntegerField(_("TAF"), default=Taf.LOAD_PROFILE.value)
+    meters = models.ManyToManyField(Meter, verbose_name=_("meters"))
+    obis_codes = models.TextField(
+        _("OBIS codes of the meters"), validators=[fields.validate_obis_list]
+    )
+    registers = models.TextField(
+        _("OBIS codes of the derived registers"), blank=True, validators=[fields.validate_obis_list]
+    )
+    initial_register = models.CharField(
+        _("register active at the start"),
+        max_length=32,
+        blank=True,
+        validators=[fields.validate_obis_list],
+    )
+    switching_times = models.TextField(
+        _("switching times"),
+        blank=True,
+        help_text=_("As set in the gateway. Checks use the supplier's tariff."),
+    )
+    period_seconds = models.PositiveIntegerField(_("measurement period in seconds"), default=900)
+    billing_day_start = models.TimeField(_("start of the billing day"), default=time(0))
+    dispatch_times = models.CharField(_("dispatch times"), max_length=256, blank=True)
+    consumer_id = models.CharField(_("consumer id in the gateway"), max_length=64, blank=True)
+    recipients = models.ManyToManyField(Supplier, verbose_name=_("recipients"), blank=True)
+
+    class Meta(Dated.Meta):
+        abstract = False
+        verbose_name = _("evaluation profile")
+        verbose_name_plural = _("evaluation profiles")
+
+    def __str__(self) -> str:
+        return f"{self.name} (TAF{self.taf})"
+
+
+class Change(Dated):
+    """Something about a usage point changed for a period. The layer above consumes these rows."""
+
+    usage_point = models.ForeignKey(UsagePoint, models.CASCADE)
+
+    def __str__(self) -> str:
+        return f"{self.usage_point}, {self.period}"

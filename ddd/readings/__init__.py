@@ -1,0 +1,1 @@
+"""Stored readings, log entries and certificates."""

@@ -1,0 +1,119 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from ddd.masterdata.models import Gateway, Meter, UsagePoint
+from ddd.values.obis import Obis
+from ddd.values.series import ChannelKey, Kind, Origin
+
+
+class Channel(models.Model):
+    usage_point = models.ForeignKey(
+        UsagePoint, models.PROTECT, verbose_name=_("usage point"), db_index=False
+    )
+    meter = models.ForeignKey(Meter, models.PROTECT, verbose_name=_("meter"), null=True)
+    obis = models.CharField("OBIS", max_length=32)
+    kind = models.CharField(_("kind"), max_length=16)
+    origin = models.CharField(_("origin"), max_length=16)
+    derivation = models.CharField(max_length=512, blank=True)
+    unit = models.PositiveSmallIntegerField(_("unit"))
+    # As first received.
+    meter_identifier = models.CharField(_("meter id"), max_length=64, blank=True)
+    logical_name = models.CharField(_("logical name"), max_length=256)
+    description = models.CharField(_("description"), max_length=256, blank=True)
+    converter_factor = models.PositiveIntegerField(null=True)
+    meter_public_key = models.BinaryField(default=b"")
+
+    class Meta:
+        verbose_name = _("channel")
+        verbose_name_plural = _("channels")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["usage_point", "meter", "obis", "kind", "origin", "derivation"],
+                name="one_channel_per_key",
+            ),
+            models.UniqueConstraint(
+                fields=["usage_point", "obis", "kind", "origin", "derivation"],
+                condition=models.Q(meter=None),
+                name="one_channel_per_key_without_meter",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.logical_name
+
+    @property
+    def key(self) -> ChannelKey:
+        meter = self.meter.key if self.meter else ""
+        return ChannelKey(
+            meter, Obis.parse(self.obis), Kind(self.kind), Origin(self.origin), self.derivation
+        )
+
+
+class DayOfReadings(models.Model):
+    """Readings of one channel whose target times lie in one UTC day.
+
+    Rows are appended and never changed, so a day may have several. See `packing` for the bytes.
+    """
+
+    channel = models.ForeignKey(Channel, models.PROTECT, db_index=False)
+    day = models.DateField()
+    period_seconds = models.BigIntegerField(null=True)
+    has_fatal_error = models.BooleanField(default=False)
+    numbers = models.BinaryField()
+    details = models.BinaryField(default=b"")
+    """Signatures and the like, apart so that most reads can skip them."""
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["channel", "day"], name="readings_by_day"),
+            models.Index(
+                fields=["channel"], condition=models.Q(has_fatal_error=True), name="fatal_errors"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.channel_id} {self.day}"
+
+
+class LogEntry(models.Model):
+    usage_point = models.ForeignKey(UsagePoint, models.PROTECT, db_index=False)
+    gateway = models.ForeignKey(Gateway, models.PROTECT)
+    at = models.DateTimeField(null=True)
+    record_number = models.BigIntegerField(null=True)
+    level = models.PositiveSmallIntegerField(null=True)
+    outcome = models.PositiveSmallIntegerField(null=True)
+    text = models.TextField(blank=True)
+    extras = models.JSONField(default=dict)
+    digest = models.CharField(max_length=32)
+    """Of the content, so that overlapping deliveries add an entry once."""
+    source = models.BigIntegerField()
+
+    class Meta:
+        indexes = [models.Index(fields=["usage_point", "at"], name="log_by_time")]
+        constraints = [
+            models.UniqueConstraint(fields=["usage_point", "gateway", "digest"], name="log_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Certificate(models.Model):
+    gateway = models.ForeignKey(Gateway, models.PROTECT, verbose_name=_("gateway"), db_index=False)
+    sha256 = models.CharField("SHA-256", max_length=64)
+    kind = models.PositiveSmallIntegerField(_("kind"))
+    content = models.BinaryField()
+    parent_sha256 = models.CharField(max_length=64, blank=True)
+    # The readings that it was delivered with, which say what documents need it.
+    first_used_at = models.DateTimeField(_("from"))
+    last_used_at = models.DateTimeField(_("until"))
+
+    class Meta:
+        verbose_name = _("certificate")
+        verbose_name_plural = _("certificates")
+        constraints = [
+            models.UniqueConstraint(fields=["gateway", "sha256", "kind"], name="certificate_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.sha256

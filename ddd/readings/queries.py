@@ -1,0 +1,127 @@
+"""Reads of stored data. Each takes an `Access`, and gives only what that allows."""
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+from django.db.models import F
+
+from ddd.formats import records
+from ddd.masterdata.access import Access
+from ddd.masterdata.models import Gateway
+from ddd.readings import rows
+from ddd.readings.models import Certificate, Channel, DayOfReadings, LogEntry
+from ddd.values import grid
+from ddd.values.clock import to_datetime, to_instant
+from ddd.values.current import current
+from ddd.values.periods import Period
+from ddd.values.series import Origin, Series
+from ddd.values.status import Status
+from ddd.values.units import Unit
+
+_MAX_CERTIFICATES = 255  # a file numbers them in one byte
+_BY_RECORD_NUMBER = F("record_number").asc(nulls_first=True)  # the same on both databases
+
+
+def load_series(access: Access, period: Period, *, with_details: bool = False) -> list[Series]:
+    """The current readings of each channel that has some: originals first, then by OBIS code."""
+    channels = Channel.objects.filter(usage_point=access.usage_point_id).select_related("meter")
+    found = []
+    for channel in sorted(channels, key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key)):
+        if not (allowed := period.within(access.periods(channel.key))):
+            continue
+        days = rows.days_of(channel, allowed[0].start, allowed[-1].end)
+        stored = rows.load(days, with_details=with_details)
+        readings = current(stored.versions)
+        readings = readings[np.any([readings.is_within(part) for part in allowed], axis=0)]
+        if len(readings):
+            periods = (stored.period_seconds, grid.infer_period(readings.target))
+            found.append(
+                Series(
+                    meter_id=channel.meter_identifier,
+                    obis=channel.key.obis,
+                    kind=channel.key.kind,
+                    origin=channel.key.origin,
+                    unit=Unit(channel.unit),
+                    logical_name=channel.logical_name,
+                    description=channel.description,
+                    converter_factor=channel.converter_factor,
+                    meter_public_key=bytes(channel.meter_public_key),
+                    period_seconds=min(filter(None, periods), default=None),
+                    readings=readings,
+                )
+            )
+    return found
+
+
+def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.LogEntry, ...]:
+    return tuple(
+        records.LogEntry(
+            at=row.at and to_instant(row.at),
+            record_number=row.record_number,
+            level=row.level,
+            outcome=row.outcome,
+            text=row.text,
+            extras=row.extras,
+        )
+        for part in period.within(access.log_periods())
+        for row in LogEntry.objects.filter(
+            usage_point=access.usage_point_id,
+            gateway=gateway,
+            at__gte=part.starts_at,
+            at__lt=part.ends_at,
+        ).order_by("at", _BY_RECORD_NUMBER, "digest")
+    )
+
+
+def load_certificates(
+    access: Access, gateway: Gateway | None, period: Period, *, also: Collection[bytes] = ()
+) -> tuple[records.Certificate, ...]:
+    """Those delivered with the period's readings, else the nearest ones; and those in `also`."""
+    of_gateway = list(Certificate.objects.filter(gateway=gateway)) if gateway else []
+    distance = {
+        row: max(
+            to_instant(row.first_used_at) - period.end + 1,
+            period.start - to_instant(row.last_used_at) + 1,
+            0,
+        )
+        for row in of_gateway
+    }
+    chosen = [row for row in of_gateway if distance[row] == min(distance.values())]
+    if also:
+        chosen += Certificate.objects.filter(
+            gateway__gatewayinstallation__usage_point=access.usage_point_id,
+            sha256__in=[sha256.hex() for sha256 in also],
+        )
+    certificates = {
+        records.Certificate(row.kind, bytes(row.content), bytes.fromhex(row.parent_sha256))
+        for row in chosen
+    }
+    return tuple(sorted(certificates, key=lambda c: (c.kind, c.sha256)))[:_MAX_CERTIFICATES]
+
+
+def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:
+    """When each of these meters first reported one. It is the meter's state, wherever it hung."""
+    flagged = DayOfReadings.objects.filter(
+        has_fatal_error=True, channel__meter__key__in=meter_keys, channel__origin=Origin.ORIGINAL
+    )
+    first: dict[str, int] = {}
+    for meter in set(flagged.values_list("channel__meter__key", flat=True)):
+        days = flagged.filter(channel__meter__key=meter).values_list("channel", "day")
+        for channel_id, day in days.order_by("day").distinct():
+            if meter in first and to_datetime(first[meter]).date() < day:
+                break
+            of_day = DayOfReadings.objects.filter(channel=channel_id, day=day)
+            readings = current(rows.load(of_day, with_details=False).versions)
+            for instant in readings.target[readings.status == Status.FATAL_ERROR][:1].tolist():
+                first[meter] = min(first.get(meter, instant), instant)
+    return first
+
+
+def days_with_readings(usage_point_id: int, period: Period) -> list[date]:
+    """UTC days. For planning work; it reveals no reading."""
+    days = DayOfReadings.objects.filter(
+        channel__usage_point=usage_point_id,
+        day__range=(period.starts_at.date(), period.ends_at.date()),
+    )
+    return list(days.values_list("day", flat=True).distinct())
