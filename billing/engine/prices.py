@@ -1,0 +1,89 @@
+"""What a tariff says about money. `billing.pricing` applies it."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from ddd.values.obis import Obis
+
+if TYPE_CHECKING:
+    from billing.engine.tariff import Tariff
+
+CENT = Decimal("0.01")
+
+
+class Currency(StrEnum):
+    EUR = "EUR"
+    CHF = "CHF"
+
+
+class Per(StrEnum):
+    """What a rate is paid for."""
+
+    KWH = "kWh"
+    KVARH = "kvarh"
+    CUBIC_METRE = "m³"
+    SPOT_HOUR = "hour"
+    """Per kWh, at the price series' hourly price times the rate."""
+    SPOT_QUARTER_HOUR = "quarter-hour"
+    DAY = "day"
+    MONTH = "month"
+    YEAR = "year"
+    KW_MONTH = "kW/month"
+    """On each calendar month's maximum."""
+    KW_YEAR = "kW/year"
+    """On the maximum of the billing period."""
+
+    @property
+    def is_spot(self) -> bool:
+        return self in (Per.SPOT_HOUR, Per.SPOT_QUARTER_HOUR)
+
+    @property
+    def is_time(self) -> bool:
+        return self in (Per.DAY, Per.MONTH, Per.YEAR)
+
+    @property
+    def is_demand(self) -> bool:
+        return self in (Per.KW_MONTH, Per.KW_YEAR)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Charge:
+    """One line of a bill. The stages of one price share its name."""
+
+    name: str
+    rate: Decimal
+    """Net, in whole currency units."""
+    per: Per
+    register: Obis | None = None
+    """None for a price by time."""
+    stage: str = ""
+    """The name of the register's stage, if the price depends on it."""
+    is_credit: bool = False
+    is_by_grid_schedule: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PriceList:
+    since: date | None
+    """None for the first list, which holds from the beginning."""
+    vat_percent: Decimal
+    credit_vat_percent: Decimal
+    charges: tuple[Charge, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Prices:
+    currency: Currency
+    lists: tuple[PriceList, ...]
+    """In order. Each is complete, and holds until the next."""
+    grid_schedule: "Tariff | None" = None
+    """The grid operator's own stages (§14a EnWG, Modul 3), beside the supplier's."""
+    rounds_to_whole_kwh: bool = False
+    total_step: Decimal = CENT
+
+    @property
+    def is_dynamic(self) -> bool:
+        return any(charge.per.is_spot for prices in self.lists for charge in prices.charges)

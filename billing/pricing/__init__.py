@@ -1,0 +1,1 @@
+"""Registers and prices to money, and the verdict on an invoice."""
