@@ -14,6 +14,10 @@ class Options:
     unit: Literal["kW", "kWh"] | None = None
     stamp: Literal["start", "end"] | None = None
     """Which end of its interval a row's time names."""
+    decimal: Literal["comma", "point"] | None = None
+    """Settles a table whose numbers all look like `1.234`."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Settles a table whose dates all look like `01/02/2025`."""
     obis: Obis | None = None
     zone: ZoneInfo | None = None
     """Of times without an offset. German local time by default."""
@@ -23,6 +27,10 @@ class Options:
     """From the meter's plate."""
     decryption_keys: tuple[bytes, ...] = field(default=(), repr=False)
     """The operator's private keys, as PEM."""
+
+    @property
+    def decimal_sign(self) -> str | None:
+        return {"comma": ",", "point": ".", None: None}[self.decimal]
 
 
 NO_OPTIONS = Options()

@@ -1,0 +1,121 @@
+"""XLSX sheets as text. The library sizes its memory by what a file claims, so that is checked."""
+
+import io
+import re
+import zipfile
+import zlib
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from ddd.formats.archives import MAX_MEMBERS, read_limited
+from ddd.values.messages import InputError
+
+MAX_UNPACKED_BYTES = 96 * 2**20
+
+_OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)""")
+_CLAIMED_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([0-9]{8})""")
+
+
+class TypedNumber(str):
+    """The digits of a cell that a workbook holds as a number. A point in it is a decimal point."""
+
+    __slots__ = ()
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_OLD_EXCEL) or (data.startswith(b"PK") and b"xl/workbook.xml" in data)
+
+
+def read_sheets(data: bytes, *, max_cells: int) -> list[tuple[str, list[list[str]]]]:
+    """The name and the rows of each visible sheet."""
+    if data.startswith(_OLD_EXCEL):
+        raise InputError(
+            "This is an XLS file, or a workbook with a password. Save it as plain XLSX or CSV."
+        )
+    _check_size(data, max_cells)
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [
+            (sheet.name, workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False))
+            for sheet in workbook.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        ]
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the library is no Exception
+        raise _damaged(error) from None
+    return [(name, [list(map(_as_text, row)) for row in rows]) for name, rows in sheets]
+
+
+def _check_size(data: bytes, max_cells: int) -> None:
+    if data.count(b"PK\x01\x02") > MAX_MEMBERS:
+        raise _too_large(max_cells)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = archive.infolist()
+            if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+                raise _too_large(max_cells)
+            cells = 0
+            for part in parts:
+                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise InputError("Only stored and deflated zip files are read.")
+                with archive.open(part) as stream:
+                    cells += _cells_claimed(read_limited(stream, MAX_UNPACKED_BYTES), max_cells)
+                if cells > max_cells:
+                    raise _too_large(max_cells)
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise _damaged(error) from None
+
+
+def _cells_claimed(xml: bytes, max_cells: int) -> int:
+    """The rectangle from A1 to the farthest cell, which is what the library allocates."""
+    if _CLAIMED_COUNT.search(xml):
+        return max_cells + 1
+    if b"sheetData" not in xml:
+        return 0
+    last_row, letters = 0, set()
+    for match in _PLACE.finditer(xml):
+        if xml[xml.find(b">", match.end()) - 1] != ord("/"):  # not a mere formatted blank
+            letters.add(match[1])
+            last_row = max(last_row, int(match[2][:12]))
+    width = max(map(_column_number, letters), default=0)
+    return max(last_row * width, xml.count(b"</c>"))
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters[:8].upper():
+        number = number * 26 + letter - ord("A") + 1
+    return number
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        # Excel keeps 15 digits; any further ones are binary noise.
+        return TypedNumber(f"{Decimal(f'{cell:.15g}'):f}")
+    # Times are stored as fractions of a day, and so come back a little off.
+    if isinstance(cell, datetime) and cell.year < datetime.max.year:
+        return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(cell, time):
+        cell = timedelta(0, cell.second, cell.microsecond, hours=cell.hour, minutes=cell.minute)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
+
+
+def _damaged(error: BaseException) -> InputError:
+    return InputError("The workbook cannot be opened: {cause}", cause=error)
+
+
+def _too_large(max_cells: int) -> InputError:
+    return InputError(
+        "A workbook may unpack to {megabytes} MB and span {cells} cells. Split it by period.",
+        megabytes=MAX_UNPACKED_BYTES // 2**20,
+        cells=max_cells,
+    )
