@@ -72,6 +72,8 @@ class Metering:
     extensions: tuple[Node, ...] = ()
     log: tuple[LogEntry, ...] = ()
     series: tuple[Series, ...] = ()
+    undated: tuple[Series, ...] = ()
+    """Readings that have no time, or only a seconds index. Their targets give only the order."""
     reference: str = ""
     """The sender's number for this message, by which a later one can cancel it."""
     cancels: str = ""

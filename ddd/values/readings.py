@@ -1,5 +1,6 @@
 """Readings as columns: one NumPy array per field, never an object per reading."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -12,6 +13,7 @@ from ddd.values.clock import Int64s
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from ddd.values.status import SUBSTITUTE_QUALITIES, Status, quality_from_status
+from ddd.values.verdicts import INVALID_VERDICTS, Verdict
 
 Flags = NDArray[np.bool_]
 ByteStrings = NDArray[np.object_]
@@ -31,6 +33,22 @@ class Detail(IntEnum):
     VENDOR_STATUS = 6
     METER_TIME = 7
     LOGICAL_NAME = 8  # where a signed reading spells it otherwise than its channel
+    SECONDS_INDEX = 9  # the meter's counter, in decimal digits
+    SIGNATURE_LAYOUT = 10  # the name of a scheme, where the format tells it
+    SIGNED_DATA = 11  # where the other fields do not suffice to rebuild it
+    VERDICT = 12  # our own, so it is never read from a file nor stored with the reading
+
+
+EVIDENCE = (
+    Detail.SIGNATURE,
+    Detail.METER_SIGNATURE,
+    Detail.CERTIFICATE,
+    Detail.LOGICAL_NAME,
+    Detail.SIGNATURE_LAYOUT,
+    Detail.SIGNED_DATA,
+    Detail.VERDICT,
+)
+"""What serves only to prove a reading."""
 
 
 # The order is part of the storage format.
@@ -118,6 +136,25 @@ class Readings:
         kept = {kind: column for kind, column in self.details.items() if kind not in kinds}
         return replace(self, details=kept)
 
+    def with_detail(self, kind: Detail, column: ByteStrings | Sequence[bytes]) -> "Readings":
+        items = column if isinstance(column, np.ndarray) else byte_strings(column)
+        return replace(self, details={**self.details, kind: items})
+
+    def has_verdict(self, *verdicts: Verdict) -> Flags:
+        if Detail.VERDICT not in self.details:
+            return np.zeros(len(self), dtype=bool)
+        is_among = {verdict.value for verdict in verdicts}.__contains__
+        return np.fromiter(map(is_among, self.details[Detail.VERDICT].tolist()), bool, len(self))
+
+    def count_verdicts(self) -> Counter[Verdict]:
+        """Of the signed readings. One without a verdict is pending."""
+        counts = Counter(self.detail(Detail.VERDICT)[self.is_signed].tolist())
+        return Counter({Verdict(v) if v else Verdict.PENDING: n for v, n in counts.items()})
+
+    @property
+    def has_invalid_signature(self) -> Flags:
+        return self.has_verdict(*INVALID_VERDICTS)
+
     @property
     def is_signed(self) -> Flags:
         return self.has(Detail.SIGNATURE) | self.has(Detail.METER_SIGNATURE)
@@ -128,7 +165,7 @@ class Readings:
 
     @property
     def is_valid(self) -> Flags:
-        return (self.status <= Status.WARNING) & ~self.is_substitute
+        return (self.status <= Status.WARNING) & ~self.is_substitute & ~self.has_invalid_signature
 
     @property
     def exponent(self) -> int:

@@ -115,7 +115,7 @@ class Series:
             return readings
         names = readings.detail(Detail.LOGICAL_NAME).copy()
         names[is_affected] = self.logical_name.encode()
-        return replace(readings, details={**readings.details, Detail.LOGICAL_NAME: names})
+        return readings.with_detail(Detail.LOGICAL_NAME, names)
 
 
 def merge(lists: Iterable[Series]) -> list[Series]:

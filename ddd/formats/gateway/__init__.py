@@ -1,0 +1,1 @@
+"""What gateways and meters deliver."""

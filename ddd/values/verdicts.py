@@ -1,0 +1,56 @@
+"""What became of checking a signature."""
+
+from enum import Enum, StrEnum
+
+from ddd.values.messages import Message
+
+
+class Outcome(StrEnum):
+    VALID = "valid"
+    INVALID = "invalid"
+    UNCHECKED = "unchecked"
+
+
+class Verdict(Enum):
+    """The values are stored, and written into documents."""
+
+    VALID = b"valid"
+
+    MISMATCH = b"mismatch"
+    EXPIRED = b"expired"
+    REVOKED = b"revoked"
+    OTHER_SIGNER = b"other-signer"
+
+    PENDING = b"pending"
+    UNKNOWN_LAYOUT = b"unknown-layout"
+    NO_KEY = b"no-key"
+    UNCONFIRMED = b"unconfirmed-key"
+    UNTRUSTED = b"untrusted"
+
+    @property
+    def outcome(self) -> Outcome:
+        if self is Verdict.VALID:
+            return Outcome.VALID
+        return Outcome.INVALID if self in INVALID_VERDICTS else Outcome.UNCHECKED
+
+    @property
+    def reason(self) -> Message:
+        return _REASONS[self]
+
+
+INVALID_VERDICTS = (Verdict.MISMATCH, Verdict.EXPIRED, Verdict.REVOKED, Verdict.OTHER_SIGNER)
+
+_REASONS = {
+    Verdict.VALID: Message("The signature fits, and its key is trusted."),
+    Verdict.MISMATCH: Message("The signature does not fit the data."),
+    Verdict.EXPIRED: Message("The certificate was expired or not yet valid at the signing time."),
+    Verdict.REVOKED: Message("The certificate had been revoked at the signing time."),
+    Verdict.OTHER_SIGNER: Message("The certificate is not a signing certificate of this gateway."),
+    Verdict.PENDING: Message("The check has not run yet."),
+    Verdict.UNKNOWN_LAYOUT: Message("It is not known which bytes this maker signs, or how."),
+    Verdict.NO_KEY: Message("The signer's public key is not known."),
+    Verdict.UNCONFIRMED: Message(
+        "The signature fits the key that came with it, but nothing trusted confirms that key."
+    ),
+    Verdict.UNTRUSTED: Message("The certificate does not lead to a trusted root."),
+}
