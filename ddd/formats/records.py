@@ -78,6 +78,8 @@ class Metering:
     """The sender's number for this message, by which a later one can cancel it."""
     cancels: str = ""
     """The reference of the message that this one takes back."""
+    extras: Mapping[str, str] = field(default_factory=dict)
+    """The draft's further fields by their element's path, passed on as received."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,6 +37,7 @@ class Detail(IntEnum):
     SIGNATURE_LAYOUT = 10  # the name of a scheme, where the format tells it
     SIGNED_DATA = 11  # where the other fields do not suffice to rebuild it
     VERDICT = 12  # our own, so it is never read from a file nor stored with the reading
+    EXTRAS = 13  # the draft's further fields, such as the cost, as a JSON object
 
 
 EVIDENCE = (

@@ -1,7 +1,7 @@
 """A channel's readings with what they measure."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
@@ -63,6 +63,8 @@ class Series:
     description: str = ""
     converter_factor: int | None = None
     meter_public_key: bytes = b""
+    extras: Mapping[str, str] = field(default_factory=dict)
+    """The draft's further fields by their element's path, passed on as received."""
 
     @property
     def key(self) -> ChannelKey:
