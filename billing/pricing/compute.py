@@ -1,0 +1,273 @@
+"""Prices the registers of a bill."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from billing.engine.prices import CENT, Charge, Per, Prices
+from billing.engine.registers import Phase, Registers
+from billing.pricing import series as spot
+from billing.pricing.advances import Advances, advances_of
+from billing.pricing.exact import calendar_months, days_in, rounded, share_of
+from billing.pricing.series import PriceSeries, whole_steps
+from billing.pricing.statement import Line, Statement
+from ddd.values.clock import END_OF_TIME, HOUR, QUARTER_HOUR, format_local, local_midnight
+from ddd.values.messages import InputError, Message, distinct
+from ddd.values.obis import ERROR_REGISTER, Obis
+from ddd.values.periods import Period, hull, union
+from ddd.values.units import Unit, format_quantity
+
+Recompute = Callable[[Sequence[Phase]], Registers]
+"""The engine on the same readings, for a second schedule or a single month."""
+
+_THOUSANDTH = Decimal("0.001")
+_QUARTER_HOURLY_AUCTION_SINCE = local_midnight(date(2025, 10, 1))
+_MEASURED_IN = {
+    Per.KVARH: Unit.VAR_HOUR,
+    Per.CUBIC_METRE: Unit.CUBIC_METRE,
+    Per.KW_MONTH: Unit.WATT,
+    Per.KW_YEAR: Unit.WATT,
+}
+
+
+class _Terms(NamedTuple):
+    """What stays the same along one line."""
+
+    charge: Charge
+    vat_percent: Decimal
+    zone: ZoneInfo
+    rounds_to_whole_kwh: bool
+
+
+def prices_of(phase: Phase) -> Prices | None:
+    return phase.tariff.prices if phase.tariff else None
+
+
+def spot_periods(phases: Sequence[Phase]) -> list[Period]:
+    """When a price series is needed, in whole hours."""
+    return union(
+        whole_steps(period, HOUR)
+        for phase in phases
+        for terms, period in _terms_in(phase)
+        if terms.charge.per.is_spot
+    )
+
+
+def compute_statement(
+    phases: Sequence[Phase],
+    registers: Registers,
+    *,
+    series: PriceSeries | None,
+    recompute: Recompute,
+) -> Statement:
+    """A line runs for as long as its price and VAT stay the same. A missing price is an error."""
+    priced = [prices for phase in phases if (prices := prices_of(phase))]
+    for phase in phases:
+        if not prices_of(phase):
+            raise InputError("There is no tariff with prices for {period}.", period=phase.period)
+    if len({prices.currency for prices in priced}) > 1:
+        raise InputError("The tariffs of this bill are in different currencies.")
+    periods: dict[_Terms, list[Period]] = {}
+    for phase in phases:
+        for terms, period in _terms_in(phase):
+            periods.setdefault(terms, []).append(period)
+    pricer = _Pricer(phases, registers, series, recompute)
+    lines = [
+        line
+        for terms, parts in periods.items()
+        for period in union(parts)
+        for line in pricer.lines(terms, period)
+    ]
+    return Statement(
+        currency=priced[0].currency,
+        lines=tuple(lines),
+        total_step=priced[-1].total_step,
+        notes=distinct(pricer.notes),
+    )
+
+
+def _terms_in(phase: Phase) -> Iterator[tuple[_Terms, Period]]:
+    if phase.tariff is None or (prices := phase.tariff.prices) is None:
+        return
+    zone = phase.tariff.zone
+    starts = [local_midnight(each.since, zone) if each.since else 0 for each in prices.lists]
+    for each, start, end in zip(prices.lists, starts, [*starts[1:], END_OF_TIME], strict=True):
+        if period := phase.period.overlap(Period(start, end)):
+            for charge in each.charges:
+                vat = each.credit_vat_percent if charge.is_credit else each.vat_percent
+                yield _Terms(charge, vat, zone, prices.rounds_to_whole_kwh), period
+
+
+class _Pricer:
+    def __init__(
+        self,
+        phases: Sequence[Phase],
+        registers: Registers,
+        series: PriceSeries | None,
+        recompute: Recompute,
+    ) -> None:
+        self.phases, self.registers = phases, registers
+        self.series, self.recompute = series, recompute
+        self.notes: list[Message] = []
+        self._advances: dict[tuple[bool, Obis], list[Advances]] = {}
+
+    def lines(self, terms: _Terms, period: Period) -> Iterator[Line]:
+        charge = terms.charge
+        if charge.register is None:
+            cost = Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
+            yield _line(terms, period, days_in(period, terms.zone), "d", cost)
+        elif charge.per is Per.KW_YEAR:
+            yield _demand_line(terms, period, charge.register, self.registers)
+        elif charge.per is Per.KW_MONTH:
+            for month in calendar_months(period, terms.zone):
+                yield _demand_line(terms, month, charge.register, self._registers_in(month))
+        else:
+            line = self._energy_line(terms, period, charge.register)
+            if line.quantity or charge.register.register != ERROR_REGISTER:
+                yield line
+
+    def _energy_line(self, terms: _Terms, period: Period, register: Obis) -> Line:
+        charge = terms.charge
+        parts = [each.touching(period) for each in self._advances_for(charge, register)]
+        parts = [advances for advances in parts if len(advances)]
+        quantity = sum((advances.quantity_in(period) for advances in parts), Fraction())
+        for advances in parts:
+            if advances[advances.reach_beyond(period)].total:
+                self.notes.append(_divided_by_time(register, period))
+        unit = _MEASURED_IN.get(charge.per, Unit.WATT_HOUR)
+        if charge.per.is_spot:
+            cost = sum((self._spot_cost(charge, each, period) for each in parts), Fraction())
+        elif unit is Unit.CUBIC_METRE:
+            cost = quantity
+        else:
+            if terms.rounds_to_whole_kwh:
+                quantity = Fraction(rounded(quantity, Decimal(1000)))
+            cost = quantity / 1000
+        return _line(terms, period, quantity, unit.symbol, cost * Fraction(charge.rate))
+
+    def _spot_cost(self, charge: Charge, advances: Advances, period: Period) -> Fraction:
+        if self.series is None:
+            raise InputError(
+                "The tariff is dynamic, but there is no price series for {period}.", period=period
+            )
+        step = HOUR if charge.per is Per.SPOT_HOUR else QUARTER_HOUR
+        used = Period(
+            max(int(advances.start[0]), period.start), min(int(advances.end[-1]), period.end)
+        )
+        grid = whole_steps(used, step)
+        prices = self.series.on_grid(grid, step)
+        if step == QUARTER_HOUR:
+            self.notes += _hourly_means(self.series, grid)
+        if (spread := advances[advances.span_several(step)]).total:
+            self.notes.append(_priced_at_the_mean(spread))
+        cost = advances.cost_in(period, prices=prices, since=grid.start, step=step)
+        return cost * Fraction(10) ** (spot.EXPONENT - 6)  # Wh × EUR/MWh
+
+    def _advances_for(self, charge: Charge, register: Obis) -> list[Advances]:
+        registers = self._by_grid_schedule if charge.is_by_grid_schedule else self.registers
+        key = (charge.is_by_grid_schedule, _code_in(registers, register, charge))
+        if key not in self._advances:
+            self._advances[key] = advances_of(registers, key[1])
+        return self._advances[key]
+
+    @cached_property
+    def _by_grid_schedule(self) -> Registers:
+        if not self.registers.bookings:
+            raise InputError("A time-variable grid fee needs the original value list.")
+        return self._recomputed(
+            [
+                Phase(phase.period, prices.grid_schedule)
+                for phase in self.phases
+                if (prices := prices_of(phase))
+            ]
+        )
+
+    def _registers_in(self, period: Period) -> Registers:
+        if period == hull(phase.period for phase in self.phases):
+            return self.registers
+        parts = [(phase.period.overlap(period), phase.tariff) for phase in self.phases]
+        return self._recomputed([Phase(part, tariff) for part, tariff in parts if part])
+
+    def _recomputed(self, phases: Sequence[Phase]) -> Registers:
+        registers = self.recompute(phases)
+        if registers.faults:
+            raise registers.faults[0]
+        return registers
+
+
+def _demand_line(terms: _Terms, period: Period, register: Obis, registers: Registers) -> Line:
+    charge = terms.charge
+    watts = Fraction(registers.quantities[_code_in(registers, register, charge)])
+    cost = watts / 1000 * Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
+    return _line(terms, period, watts, Unit.WATT.symbol, cost)
+
+
+def _line(terms: _Terms, period: Period, quantity: Fraction, unit: str, cost: Fraction) -> Line:
+    return Line(
+        charge=terms.charge,
+        period=period,
+        quantity=rounded(quantity, _THOUSANDTH),
+        unit=unit,
+        amount=rounded(-cost if terms.charge.is_credit else cost, CENT),
+        vat_percent=terms.vat_percent,
+    )
+
+
+def register_in(registers: Registers, wanted: Obis) -> Obis | None:
+    """Tariffs, invoices and meters differ in the channel that they write: 1-0 or 1-1."""
+    if wanted in registers.quantities:
+        return wanted
+    same = (wanted.quantity, wanted.register)
+    return next((o for o in registers.quantities if (o.quantity, o.register) == same), None)
+
+
+def _code_in(registers: Registers, wanted: Obis, charge: Charge) -> Obis:
+    if (obis := register_in(registers, wanted)) is None:
+        raise InputError(
+            "The price {name} is for {obis}, but the readings give no such register.",
+            name=charge.name,
+            obis=wanted,
+        )
+    if registers.units[obis] is not (unit := _MEASURED_IN.get(charge.per, Unit.WATT_HOUR)):
+        raise InputError(
+            "The price {name} is for a quantity in {unit}, but {obis} is in {other}.",
+            name=charge.name,
+            unit=unit.symbol,
+            obis=obis,
+            other=registers.units[obis].symbol,
+        )
+    return obis
+
+
+def _divided_by_time(register: Obis, period: Period) -> Message:
+    return Message(
+        "A price for {period} starts or ends between two readings of {obis}. The quantity "
+        "between them is divided by time.",
+        period=period,
+        obis=register,
+    )
+
+
+def _priced_at_the_mean(spread: Advances) -> Message:
+    return Message(
+        "{quantity} Wh were not measured for each price interval (first at {time}; stretches in "
+        "all: {count}). Each stretch is priced at the mean price of its time.",
+        quantity=format_quantity(rounded(spread.total, _THOUSANDTH)),
+        time=format_local(int(spread.start[0])),
+        count=len(spread),
+    )
+
+
+def _hourly_means(series: PriceSeries, period: Period) -> Iterator[Message]:
+    since = max(period.start, _QUARTER_HOURLY_AUCTION_SINCE)
+    is_used = (series.end > since) & (series.start < period.end)
+    for start in series.start[is_used & (series.end - series.start > QUARTER_HOUR)][:1]:
+        yield Message(
+            "The tariff bills quarter hours, but the price series has hourly prices at {time}. "
+            "Since October 2025 those are usually means. Use the quarter-hourly series.",
+            time=format_local(int(start)),
+        )
