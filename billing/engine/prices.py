@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from billing.engine.tariff import Tariff
 
 CENT = Decimal("0.01")
+DEFAULT_ZONE = "DE-LU"
 
 
 class Currency(StrEnum):
@@ -81,6 +82,7 @@ class Prices:
     """In order. Each is complete, and holds until the next."""
     grid_schedule: "Tariff | None" = None
     """The grid operator's own stages (§14a EnWG, Modul 3), beside the supplier's."""
+    bidding_zone: str = DEFAULT_ZONE
     rounds_to_whole_kwh: bool = False
     total_step: Decimal = CENT
 

@@ -1,7 +1,6 @@
 """Prices the registers of a bill."""
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -25,7 +24,6 @@ Recompute = Callable[[Sequence[Phase]], Registers]
 """The engine on the same readings, for a second schedule or a single month."""
 
 _THOUSANDTH = Decimal("0.001")
-_QUARTER_HOURLY_AUCTION_SINCE = local_midnight(date(2025, 10, 1))
 _MEASURED_IN = {
     Per.KVARH: Unit.VAR_HOUR,
     Per.CUBIC_METRE: Unit.CUBIC_METRE,
@@ -71,6 +69,13 @@ def compute_statement(
             raise InputError("There is no tariff with prices for {period}.", period=phase.period)
     if len({prices.currency for prices in priced}) > 1:
         raise InputError("The tariffs of this bill are in different currencies.")
+    for prices in priced:
+        if series and prices.is_dynamic and series.zone not in ("", prices.bidding_zone):
+            raise InputError(
+                "The prices are for the bidding zone {given}, but the tariff bills {agreed}.",
+                given=series.zone,
+                agreed=prices.bidding_zone,
+            )
     periods: dict[_Terms, list[Period]] = {}
     for phase in phases:
         for terms, period in _terms_in(phase):
@@ -263,7 +268,7 @@ def _priced_at_the_mean(spread: Advances) -> Message:
 
 
 def _hourly_means(series: PriceSeries, period: Period) -> Iterator[Message]:
-    since = max(period.start, _QUARTER_HOURLY_AUCTION_SINCE)
+    since = max(period.start, spot.QUARTER_HOURLY_AUCTION_SINCE)
     is_used = (series.end > since) & (series.start < period.end)
     for start in series.start[is_used & (series.end - series.start > QUARTER_HOUR)][:1]:
         yield Message(

@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ddd.values.clock import HOUR, QUARTER_HOUR, Int64s, format_local
+from ddd.values.clock import HOUR, QUARTER_HOUR, Int64s, format_local, local_midnight
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from ddd.values.series import exact_sum
@@ -19,6 +20,7 @@ EXPONENT = -4
 """Exchanges publish two decimals. Further ones beyond the fourth are a float's noise."""
 MAX_PRICES = 1_000_000
 MAX_PRICE = 100_000
+QUARTER_HOURLY_AUCTION_SINCE = local_midnight(date(2025, 10, 1))
 
 _LENGTHS = (QUARTER_HOUR, 2 * QUARTER_HOUR, HOUR)
 _CENT = 10 ** (-EXPONENT - 2)
