@@ -7,6 +7,7 @@ from billing.editions.document import DocumentKind
 from billing.tariffs.models import Bill
 from ddd.masterdata.models import Contract, Customer, Supplier
 from ddd.masterdata.periods import Dated
+from ddd.values.periods import Period
 
 
 class Document(Dated):
@@ -28,6 +29,8 @@ class Document(Dated):
     state = models.CharField(_("state"), max_length=16, choices=State, default=State.WAITING)
     reasons = models.JSONField(default=list)
     """Why there is no file."""
+    standing: list["Version"]
+    """Set by `visible_documents`: the versions that may be fetched, the current one first."""
 
     class Meta:
         verbose_name = _("document")
@@ -46,8 +49,18 @@ class Document(Dated):
 
     @property
     def name(self) -> str:
-        period = self.period.overlap(self.contract.period) or self.period
-        return DocumentKind(self.kind).file_name(period)
+        return DocumentKind(self.kind).file_name(self.covered)
+
+    @property
+    def covered(self) -> Period:
+        """The period, cut to the contract."""
+        return self.period.overlap(self.contract.period) or self.period
+
+    @property
+    def shown_state(self) -> State:
+        """A corrected contract hides a version before any job has changed the state."""
+        is_hidden = self.state == self.State.READY and not self.standing
+        return self.State.WAITING if is_hidden else self.State(self.state)
 
 
 class Version(Dated):

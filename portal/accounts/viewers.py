@@ -1,0 +1,17 @@
+"""From a login to the viewer that the access rule knows."""
+
+from ddd.masterdata.access import Role, Viewer
+from portal.accounts.models import User
+
+COMMAND_LINE = Viewer(Role.OPERATOR, name="command line")
+
+
+def viewer_of(user: object) -> Viewer:
+    if not isinstance(user, User) or not user.is_active:
+        return Viewer(Role.NOBODY)
+    if user.customer_id:
+        return Viewer(Role.CUSTOMER, user.customer_id, user.username)
+    if user.supplier_id:
+        return Viewer(Role.SUPPLIER, user.supplier_id, user.username)
+    is_operator = user.is_staff and user.has_perm("documents.view_document")
+    return Viewer(Role.OPERATOR if is_operator else Role.NOBODY, name=user.username)

@@ -1,0 +1,33 @@
+from dataclasses import dataclass
+
+from django.utils import timezone
+from rest_framework import authentication, exceptions
+from rest_framework.request import Request
+
+from ddd.deliveries.models import Sender
+from portal.accounts.models import Token, User
+from portal.accounts.tokens import find_token
+
+
+@dataclass(frozen=True, slots=True)
+class SenderCaller:
+    """Stands where a user would. A sender delivers, and sees no data."""
+
+    sender: Sender
+    is_authenticated = True
+
+
+class TokenAuthentication(authentication.BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[User | SenderCaller, Token] | None:
+        scheme, _space, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() not in ("bearer", "token"):
+            return None
+        token = find_token(secret.strip(), now=timezone.now())
+        if token and token.sender:
+            return SenderCaller(token.sender), token
+        if token and token.user:
+            return token.user, token
+        raise exceptions.AuthenticationFailed("The token is not known, or has expired.")
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"

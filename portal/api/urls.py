@@ -1,0 +1,18 @@
+from django.urls import path
+from rest_framework.routers import SimpleRouter
+
+from portal.api import deliveries, documents, tariffs
+
+app_name = "api"
+
+router = SimpleRouter()
+router.register("deliveries", deliveries.Deliveries, "deliveries")
+router.register("documents", documents.Documents, "documents")
+router.register("tariffs", tariffs.Tariffs, "tariffs")
+
+_download = documents.Download.as_view()
+urlpatterns = [
+    *router.urls,
+    path("files/<uuid:version_id>/<slug:edition>.<slug:packing>", _download, name="download"),
+    path("files/<uuid:version_id>/<slug:edition>/<path:file>", _download, name="download-file"),
+]

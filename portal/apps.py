@@ -1,0 +1,12 @@
+from django.apps import AppConfig
+from django.db.models.signals import post_migrate
+
+
+class PortalConfig(AppConfig):
+    name = "portal"
+
+    def ready(self) -> None:
+        from portal import celery, database
+
+        celery.app.set_default()  # also for the web server's other threads
+        post_migrate.connect(database.add_cache_table, sender=self.apps.get_app_config("accounts"))

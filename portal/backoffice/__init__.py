@@ -1,0 +1,1 @@
+"""The operator's back-office, on Django's admin."""

@@ -1,0 +1,124 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.forms import ModelForm
+from django.http import HttpRequest
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from ddd.deliveries.corrections import master_data_changed
+from ddd.masterdata import models
+from ddd.masterdata.tafs import taf_mismatches
+from portal.backoffice.base import paragraphs
+from portal.wording import translated
+
+
+class MasterDataAdmin(admin.ModelAdmin[Any]):
+    """Each change wakes the waiting deliveries and has the documents looked at again."""
+
+    show_full_result_count = False
+
+    def save_model(
+        self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
+    ) -> None:
+        if change:
+            self._announce(self.model._default_manager.get(pk=obj.pk))
+        super().save_model(request, obj, form, change)
+        self._announce(obj)
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        self._announce(obj)
+        super().delete_model(request, obj)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> None:
+        for row in queryset:
+            self.delete_model(request, row)
+
+    def _announce(self, row: Any) -> None:
+        master_data_changed(row, now=timezone.now())
+
+
+@admin.register(models.Supplier)
+class SupplierAdmin(MasterDataAdmin):
+    list_display = search_fields = ("name", "identifier", "email")
+    ordering = ["name"]
+
+    def save_model(
+        self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
+    ) -> None:
+        obj.save()
+        if "identifier" in form.changed_data:  # the only field that documents hold
+            self._announce(obj)
+
+
+@admin.register(models.Customer)
+class CustomerAdmin(MasterDataAdmin):
+    search_fields = ["name", "contract__customer_number"]
+    ordering = ["name"]
+
+
+@admin.register(models.UsagePoint)
+class UsagePointAdmin(MasterDataAdmin):
+    list_display = ["identifier", "service", "address"]
+    list_filter = ["service"]
+    search_fields = ["key", "address"]
+    ordering = ["key"]
+
+
+@admin.register(models.Gateway, models.Meter)
+class DeviceAdmin(MasterDataAdmin):
+    search_fields = ["key", "identifier"]
+    ordering = ["key"]
+
+
+@admin.register(models.GatewayInstallation)
+class GatewayInstallationAdmin(MasterDataAdmin):
+    fields = list_display = ("gateway", "usage_point", "starts_at", "ends_at")
+    autocomplete_fields = ["gateway", "usage_point"]
+    search_fields = ["gateway__key", "usage_point__key"]
+
+
+@admin.register(models.MeterInstallation)
+class MeterInstallationAdmin(MasterDataAdmin):
+    fields = list_display = ("meter", "usage_point", "starts_at", "ends_at")
+    autocomplete_fields = ["meter", "usage_point"]
+    search_fields = ["meter__key", "usage_point__key"]
+
+
+@admin.register(models.Contract)
+class ContractAdmin(MasterDataAdmin):
+    list_display = ["customer", "usage_point", "direction", "supplier", "starts_at", "ends_at"]
+    fields = [*list_display, "customer_number", "market_location", "taf", "taf_check"]
+    readonly_fields = ["taf_check"]
+    list_filter = ["direction", "taf"]
+    autocomplete_fields = ["customer", "usage_point", "supplier"]
+    search_fields = ["customer__name", "customer_number", "usage_point__key", "market_location"]
+    ordering = ["-pk"]
+
+    @admin.display(description=_("TAF in the gateway"))
+    def taf_check(self, contract: models.Contract) -> str:
+        mismatches = taf_mismatches(contract, contract.period) if contract.pk else []
+        return paragraphs(map(translated, mismatches)) or "–"
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        for mismatch in taf_mismatches(form.instance, form.instance.period):
+            messages.warning(request, translated(mismatch))
+
+
+@admin.register(models.EvaluationProfile)
+class EvaluationProfileAdmin(MasterDataAdmin):
+    list_display = ["name", "usage_point", "taf", "starts_at", "ends_at"]
+    list_filter = ["taf"]
+    autocomplete_fields = ["usage_point", "meters", "recipients"]
+    search_fields = ["name", "usage_point__key"]
+    fieldsets = [
+        (None, {"fields": [*list_display, "consumer_id"]}),
+        (
+            _("Recording"),
+            {"fields": ["meters", "obis_codes", "period_seconds", "billing_day_start"]},
+        ),
+        (_("Tariffing"), {"fields": ["registers", "initial_register", "switching_times"]}),
+        (_("Sending"), {"fields": ["recipients", "dispatch_times"]}),
+    ]

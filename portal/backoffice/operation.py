@@ -1,0 +1,29 @@
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from ddd.audit.models import AuditEntry
+from ddd.jobs import queue
+from ddd.jobs.models import Job
+from portal.backoffice.base import ReadOnlyAdmin
+
+
+@admin.register(Job)
+class JobAdmin(ReadOnlyAdmin):
+    list_display = fields = ("kind", "subject_id", "due_at", "attempts", "error")
+    list_filter = ["kind", ("due_at", admin.EmptyFieldListFilter)]
+    actions = ["retry"]
+
+    @admin.action(description=_("Run now"), permissions=["operate"])
+    def retry(self, request: HttpRequest, jobs: QuerySet[Job]) -> None:
+        for job in jobs:
+            queue.request(job.kind, job.subject_id, now=timezone.now())
+        self.message_user(request, _("The work is queued."))
+
+
+@admin.register(AuditEntry)
+class AuditEntryAdmin(ReadOnlyAdmin):
+    list_display = ["at", "action", "actor", "subject_type", "subject_id"]
+    search_fields = ["^action", "actor"]

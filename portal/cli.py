@@ -1,0 +1,67 @@
+"""The `datendienst` command, which `manage.py` is too."""
+
+import os
+import sys
+from importlib.metadata import PackageNotFoundError, version
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line, find_commands, load_command_class
+
+from portal import management
+
+# These work on files alone, so they load no settings and leave no data folder behind.
+_FILE_COMMANDS = ("band_profile", "check_bill", "convert", "describe", "simulate")
+
+
+def main() -> None:
+    name = sys.argv[1] if len(sys.argv) > 1 else "help"
+    if name in ("help", "--help", "-h") and len(sys.argv) <= 2:
+        print(_overview())
+    elif name in ("version", "--version"):
+        print(_version())
+    elif name in _FILE_COMMANDS and name in _own_commands():
+        load_command_class("portal", name).run_from_argv(sys.argv)
+    else:
+        os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+        try:
+            _load_settings()
+            execute_from_command_line()
+        except ImproperlyConfigured as error:
+            print(error, file=sys.stderr)
+            sys.exit(2)
+
+
+def _load_settings() -> None:
+    """Django would put off an error in them, and then report the command as unknown."""
+    from django.conf import settings
+
+    settings.INSTALLED_APPS  # noqa: B018
+
+
+def _own_commands() -> list[str]:
+    return sorted(find_commands(management.__path__[0]))
+
+
+def _overview() -> str:
+    import tempfile
+
+    import django
+
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ |= {"DJANGO_SETTINGS_MODULE": "portal.settings", "DDD_DATA_DIR": scratch}
+        django.setup()
+        lines = [f"  {n:<16}{load_command_class('portal', n).help}" for n in _own_commands()]
+    return "\n".join(
+        [
+            "usage: datendienst COMMAND [--help]\n",
+            *lines,
+            "\nDjango's own commands work too, such as createsuperuser and changepassword.",
+        ]
+    )
+
+
+def _version() -> str:
+    try:
+        return version("datendienst")
+    except PackageNotFoundError:
+        return "a checkout that is not installed"

@@ -1,0 +1,30 @@
+"""Gets the database ready for a command."""
+
+from typing import Any
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import OperationalError, connection
+from django.db.migrations.executor import MigrationExecutor
+from filelock import FileLock
+
+from ddd.values.messages import InputError
+
+
+def prepare(*, may_upgrade: bool) -> None:
+    """A database server that others use is upgraded only on purpose; a new one is set up."""
+    with FileLock(settings.DATA_DIR / "migrate.lock"):
+        try:
+            executor = MigrationExecutor(connection)
+        except OperationalError as error:
+            raise InputError("The database cannot be reached: {cause}", cause=error) from None
+        if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            return
+        if executor.loader.applied_migrations and connection.vendor != "sqlite" and not may_upgrade:
+            raise InputError("The database is of an earlier release. Run `datendienst migrate`.")
+        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+
+
+def add_cache_table(using: str, **_signal: Any) -> None:
+    """Also where Redis is the cache, so that it can be taken away again."""
+    call_command("createcachetable", "cache", database=using, verbosity=0)

@@ -1,0 +1,1 @@
+"""Local spellings where Django's differ from ours."""

@@ -1,0 +1,1 @@
+"""Runs the web server, a worker and beat as one service."""

@@ -1,0 +1,32 @@
+"""The command lines of the service's processes."""
+
+import os
+import sys
+from pathlib import Path
+
+_CELERY = [sys.executable, "-m", "celery", "--quiet", "--app", "portal.celery"]
+
+
+def web(*, host: str, port: int, certificate: Path, key: Path) -> list[str]:
+    return [
+        *(sys.executable, "-m", "granian", "--interface", "wsgi", "portal.wsgi:application"),
+        *("--host", host, "--port", str(port)),
+        *("--ssl-certificate", str(certificate), "--ssl-keyfile", str(key)),
+        *("--ssl-protocol-min", "tls1.2", "--blocking-threads", "4"),
+        *("--respawn-failed-workers", "--workers-kill-timeout", "5", "--log-level", "warning"),
+    ]
+
+
+def worker() -> list[str]:
+    return [
+        *(*_CELERY, "worker", "--concurrency", str(min(os.cpu_count() or 1, 4))),
+        *("--without-gossip", "--without-mingle", "--without-heartbeat"),
+    ]
+
+
+def beat(schedule: Path) -> list[str]:
+    return [*_CELERY, "beat", "--schedule", str(schedule)]
+
+
+def command(*arguments: str) -> list[str]:
+    return [sys.executable, "-m", "portal", *arguments]

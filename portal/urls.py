@@ -1,0 +1,34 @@
+from allauth.account import views as account
+from django.contrib import admin
+from django.urls import include, path
+from django.views.i18n import set_language
+
+from portal.pages import documents, errors, home, supplier, tariffs
+
+urlpatterns = [
+    path("", home.home, name="home"),
+    path("accounts/login/", account.login, name="account_login"),
+    path("accounts/logout/", account.logout, name="account_logout"),
+    path("accounts/inactive/", account.account_inactive, name="account_inactive"),
+    path("accounts/password/change/", account.password_change, name="account_change_password"),
+    path("language/", set_language, name="set_language"),
+    path("documents/", documents.document_list, name="documents"),
+    path("documents/<uuid:document_id>/", documents.document_detail, name="document"),
+    path(
+        "files/<uuid:version_id>/<slug:edition>.<slug:packing>", documents.download, name="download"
+    ),
+    path(
+        "files/<uuid:version_id>/<slug:edition>/<path:file>",
+        documents.download,
+        name="download-file",
+    ),
+    path("tariffs/", tariffs.tariff_list, name="tariffs"),
+    path("tariffs/<uuid:assignment_id>.xml", tariffs.analysis_profile, name="analysis-profile"),
+    path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
+    path("supplier/upload/", supplier.upload, name="upload"),
+    path("api/v1/", include("portal.api.urls")),
+    path("admin/", admin.site.urls),
+]
+
+handler404 = errors.not_found
+handler500 = errors.server_error
