@@ -1,16 +1,61 @@
 """Which of several versions of a reading is the current one."""
 
+from enum import IntEnum
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ddd.values.clock import Int64s
 from ddd.values.readings import Flags, Readings
+from ddd.values.status import Grade, Quality, Status
+
+
+class Rank(IntEnum):
+    """The lowest wins."""
+
+    CORRECTION = 0
+    """Made by the back-office, with a reason. Nothing else displaces a gateway's original."""
+    ORIGINAL = 1
+    REAL = 2
+    """A gateway's flagged value, or a market partner's: its newer estimate beats its true value."""
+    PROVISIONAL = 3
+    SUBSTITUTE = 4
+    PLACEHOLDER = 5
+
+
+def ranks(readings: Readings) -> Int64s:
+    is_edited = (readings.quality == Quality.MANUALLY_EDITED) & (readings.created > 0)
+    is_second_hand = np.isin(readings.quality, (Quality.VALIDATED, Quality.ESTIMATED))
+    tests = {
+        Rank.CORRECTION: is_edited & (readings.status == Status.WARNING),
+        Rank.SUBSTITUTE: readings.is_substitute,
+        Rank.PLACEHOLDER: has_grade(readings, Grade.PLACEHOLDER),
+        Rank.PROVISIONAL: readings.quality == Quality.PROVISIONAL,
+        Rank.ORIGINAL: readings.is_valid & ~is_second_hand,
+    }
+    return np.select(list(tests.values()), list(tests), Rank.REAL)
+
+
+def has_grade(readings: Readings, grade: Grade) -> Flags:
+    return np.logical_and(readings.status == grade.status, readings.quality == grade.quality)
+
+
+def substitutes(*, quality: Quality, created: int, **columns: ArrayLike) -> Readings:
+    """Our own values for a gap. Any real value replaces them, whenever it arrives."""
+    return Readings.of(details={}, quality=quality, created=created, status=Status.OK, **columns)
+
+
+def corrections(*, created: int, **columns: ArrayLike) -> Readings:
+    """Substitutes that displace whatever was delivered, until a later correction does."""
+    quality, status = Quality.MANUALLY_EDITED, Status.WARNING
+    return Readings.of(details={}, quality=quality, created=created, status=status, **columns)
 
 
 def current(versions: Readings) -> Readings:
     """One reading for each instant, in order.
 
-    A valid original goes before any other real value, and that before a substitute. Within a rank
-    the later creation time wins if all have one, else the later receipt, else the first in its file.
+    The best `Rank` wins. Within it the later creation time does if all have one, else the later
+    receipt, else the first in its file.
     """
     versions = versions.in_order()
     if np.diff(versions.target).all():
@@ -26,6 +71,7 @@ def news(*, known: Readings, arriving: Readings) -> Readings:
     is_repeat = (
         (twins.target == arriving.target)
         & _same_quantity(twins, arriving)
+        & (twins.duration == arriving.duration)
         & (twins.status == arriving.status)
         & (twins.quality == arriving.quality)
         & ((twins.status_word == arriving.status_word) | (arriving.status_word == 0))
@@ -56,7 +102,7 @@ def _winners(versions: Readings) -> Int64s:
 
 def _standing(versions: Readings) -> tuple[Int64s, Int64s]:
     """Each version's rank, and its creation time where all of the best rank have one."""
-    rank = np.select([versions.is_valid, ~versions.is_substitute], [0, 1], 2)
+    rank = ranks(versions)
     starts = _starts_instant(versions.target)
     first, instant_number = np.flatnonzero(starts), np.cumsum(starts) - 1
     is_best = rank == np.minimum.reduceat(rank, first)[instant_number]

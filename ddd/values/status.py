@@ -1,6 +1,6 @@
-"""What a gateway says about a reading: the PTB status and the FNN status word."""
+"""What is said about a reading: the PTB status, the FNN status word and the quality."""
 
-from enum import IntEnum
+from enum import Enum, IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,22 @@ class Quality(IntEnum):
     QUESTIONABLE = 10
     DERIVED = 11
     FORECAST = 12
+    PROVISIONAL = 14  # ESPI: raw
+    ESTIMATED = 16  # ESPI: other. A market partner's substitute, whatever its method
+    VALIDATED = 17  # a true value that did not come from the gateway itself
+
+
+class Grade(Enum):
+    """What a market partner or a portal says about a value, as it is stored."""
+
+    TRUE = (Status.OK, Quality.VALIDATED)
+    ESTIMATED = (Status.OK, Quality.ESTIMATED)
+    PROVISIONAL = (Status.OK, Quality.PROVISIONAL)
+    PLACEHOLDER = (Status.CRITICAL_ERROR, Quality.PROVISIONAL)
+    """Missing, unusable or a forecast. Its status keeps it out of every register."""
+
+    def __init__(self, status: Status, quality: Quality) -> None:
+        self.status, self.quality = status, quality
 
 
 SUBSTITUTE_QUALITIES = (

@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from ddd.formats.market.numbers import plain_number
 from ddd.formats.market.text import decode, decode_start
 from ddd.values.clock import parse_instant
 from ddd.values.messages import InputError, Message, quoted
@@ -21,7 +22,6 @@ _START = re.compile(r"\s*(?:UNA[^\w\s]{4}|UN[BH]\+)")
 _MESSAGE_TYPE = re.compile(r"UNH\W[^\r\n]{0,40}?\W([A-Z]{6})\W[A-Z0-9]\W")
 _BETWEEN_SEGMENTS = " \t\x00\x1a\ufeff"
 _TAG = re.compile("[A-Z]{3}")
-_NUMBER = re.compile(r"-?(?:[0-9]{1,15}(?:[.,][0-9]{0,15})?|[.,][0-9]{1,15})")
 _TIME = re.compile(r"([0-9]{8})([0-9]{4}(?:[0-9]{2})?)?(?:([+-][0-9]{1,2})|(UTC|GMT|Z))?")
 _TIME_FORMATS = ("102", "203", "204", "303", "304")
 
@@ -46,11 +46,10 @@ class Segment(NamedTuple):
         return f"{self.tag}+{self.get(0)}"
 
     def as_decimal(self, element: int, component: int = 0) -> Decimal:
-        """EDIFACT has no thousands separator, so either decimal sign is unambiguous."""
-        text = self.get(element, component).strip()
-        if not _NUMBER.fullmatch(text):
+        text = self.get(element, component)
+        if (number := plain_number(text)) is None:
             raise self.error(Message("{text} is not a number.", text=quoted(text)))
-        return Decimal(text.replace(",", "."))
+        return number
 
     def as_instant(self) -> int:
         """The time of a DTM segment. Without an offset it is German local time."""

@@ -10,6 +10,7 @@ from ddd.values.messages import InputError, Message, quoted
 
 _MISSING = {"", "-", "--", "---", "–", "—", "n/a", "#n/a", "#nv", "na", "n.a.", "n.v.", "k.a."}
 _MISSING |= {"nan", "null", "none"}
+_PLAIN = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]{0,18})?|[.,][0-9]{1,18})")
 _BRACKETED = re.compile(r"\((.*)\)|(.*[0-9])-")
 
 
@@ -26,6 +27,12 @@ _TO_PLAIN = {
     ",": str.maketrans(",", ".", ".'’ \xa0\u202f\u2009"),
     ".": str.maketrans("", "", ",'’ \xa0\u202f\u2009"),
 }
+
+
+def plain_number(text: str) -> Decimal | None:
+    """For formats without a thousands separator, where either decimal sign is unambiguous."""
+    text = text.strip()
+    return Decimal(text.replace(",", ".")) if _PLAIN.fullmatch(text) else None
 
 
 def is_missing(cell: str) -> bool:

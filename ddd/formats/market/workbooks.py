@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -15,6 +15,7 @@ from ddd.values.messages import InputError
 MAX_UNPACKED_BYTES = 96 * 2**20
 
 _OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
+_DAY_ZERO = date(1899, 12, 31)
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)""")
 _CLAIMED_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([0-9]{8})""")
 
@@ -99,7 +100,10 @@ def _as_text(cell: object) -> str:
         # Excel keeps 15 digits; any further ones are binary noise.
         return TypedNumber(f"{Decimal(f'{cell:.15g}'):f}")
     # Times are stored as fractions of a day, and so come back a little off.
-    if isinstance(cell, datetime) and cell.year < datetime.max.year:
+    if isinstance(cell, date) and cell.year <= _DAY_ZERO.year + 1:  # 24:00 is stored as day 1
+        time_of_day = cell.time() if isinstance(cell, datetime) else time()
+        cell = datetime.combine(cell, time_of_day) - datetime.combine(_DAY_ZERO, time())
+    if isinstance(cell, datetime) and cell.year < date.max.year:
         return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(cell, time):
         cell = timedelta(0, cell.second, cell.microsecond, hours=cell.hour, minutes=cell.minute)
