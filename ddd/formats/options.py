@@ -27,6 +27,8 @@ class Options:
     """From the meter's plate."""
     decryption_keys: tuple[bytes, ...] = field(default=(), repr=False)
     """The operator's private keys, as PEM."""
+    trusted: tuple[bytes, ...] = field(default=(), repr=False)
+    """Files of root certificates and revocation lists, to check signatures against."""
 
     @property
     def decimal_sign(self) -> str | None:

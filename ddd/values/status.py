@@ -59,8 +59,13 @@ class Taf(IntEnum):
 
     TOTAL = 1
     TIME_OF_USE = 2
+    LOAD_DEPENDENT = 3
+    CONSUMPTION_TIERS = 4
+    EVENTS = 5
     DAILY_VALUES = 6
     LOAD_PROFILE = 7
+    EXTREME_VALUES = 8
+    PREPAID = 12
 
 
 # Each half of the word is written with bit 0 first, so its bit 0 is the highest.
