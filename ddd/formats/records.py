@@ -82,6 +82,27 @@ class Metering:
     """The draft's further fields by their element's path, passed on as received."""
 
 
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Envelope:
+    """One CMS signature around a file. All in it is a claim until it has been verified."""
+
+    content: bytes = field(repr=False)
+    content_type: str
+    signed_attributes: bytes
+    """What the signature covers. Without any, it covers the content itself."""
+    stated_type: str
+    stated_digest: bytes
+    signing_time: int | None
+    digest_algorithm: str
+    signature: bytes
+    signer_key_id: bytes
+    signer_certificate: bytes
+    """Empty unless it is enclosed."""
+    gateway_id: str
+    """As that certificate names it."""
+    certificates: tuple[Certificate, ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Parsed:
     """What a reader found."""

@@ -1,11 +1,13 @@
 """The one registry of file formats. Files are recognised by their content, never their name."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-from ddd.formats import ar2418, market
+from ddd.formats import ar2418, archives, gateway, market
 from ddd.formats.archives import NamedFile, unpack
+from ddd.formats.gateway.cms import envelope
 from ddd.formats.options import NO_OPTIONS, Options
-from ddd.formats.records import Format, Metering, Parsed
+from ddd.formats.records import Envelope, Format, Metering, Parsed
 from ddd.values.messages import InputError, Message, in_file, in_named_file
 
 
@@ -18,6 +20,8 @@ class Contents:
     meterings: tuple[Metering, ...]
     warnings: tuple[Message, ...]
     others: tuple[object, ...] = ()
+    envelopes: tuple[Envelope, ...] = ()
+    """The signatures that were around it."""
 
 
 _formats: list[Format] = []
@@ -29,8 +33,30 @@ def register(file_format: Format) -> None:
 
 
 def read(file: NamedFile, options: Options = NO_OPTIONS) -> list[Contents]:
-    """Read a plain file, or each file in an archive."""
-    return [_read_plain(member, options) for member in unpack(file)]
+    """Read a plain file, or each file in an archive or a CMS envelope."""
+    found, bytes_left = [], archives.MAX_BYTES
+    for plain, envelopes in _plain_files(file, options):
+        bytes_left -= len(plain.data)
+        if bytes_left < 0:  # each envelope in an archive may be compressed again
+            with in_file(file.name):
+                raise archives.too_large()
+        contents = _read_plain(plain, options)
+        meterings = tuple(envelope.with_sender(m, envelopes) for m in contents.meterings)
+        found.append(replace(contents, meterings=meterings, envelopes=envelopes))
+    return found
+
+
+def _plain_files(
+    file: NamedFile, options: Options
+) -> Iterator[tuple[NamedFile, tuple[Envelope, ...]]]:
+    for member in unpack(file):
+        if not envelope.recognises(member.data):
+            yield member, ()
+            continue
+        with in_file(member.name):
+            content, envelopes = envelope.unwrap(member.data, options.decryption_keys)
+        for plain in unpack(NamedFile(member.name, content)):
+            yield plain, envelopes
 
 
 def _read_plain(file: NamedFile, options: Options) -> Contents:
@@ -43,7 +69,7 @@ def _read_plain(file: NamedFile, options: Options) -> Contents:
                 named = tuple(in_named_file(file.name, warning) for warning in parsed.warnings)
                 return Contents(file.name, file_format.name, parsed.meterings, named, parsed.others)
         raise InputError(
-            "The format is not known. These are read, plain, zipped or gzipped: {formats}.",
+            "The format is not known. These are read, plain, zipped, gzipped or in CMS: {formats}.",
             formats=", ".join(sorted(known.name for known in _formats)),
         )
 
@@ -53,4 +79,8 @@ def _read_ar2418(data: bytes, _options: Options) -> Parsed:
     return Parsed(tuple(meterings), tuple(warnings))
 
 
-_formats += [Format("vde-ar-e-2418-6", ar2418.recognises, _read_ar2418), *market.FORMATS]
+_formats += [
+    Format("vde-ar-e-2418-6", ar2418.recognises, _read_ar2418),
+    *gateway.FORMATS,
+    *market.FORMATS,
+]

@@ -1,5 +1,6 @@
-"""What COSEM, SML and the makers' JSON take from DLMS: unit codes and logical names."""
+"""What COSEM, SML and the makers' JSON take from DLMS: unit codes and the names of things."""
 
+from ddd.values.messages import Message
 from ddd.values.obis import Obis
 from ddd.values.units import Unit
 
@@ -28,6 +29,8 @@ UNIT_CODES = {unit: code for code, unit in UNITS.items()}
 # The second code is the volume corrected for temperature and pressure.
 UNITS |= {14: Unit.CUBIC_METRE, 16: Unit.CUBIC_METRE_PER_HOUR}
 
+LOGICAL_NAME_FORM = Message("a logical name, such as 0100010800ff.1abc0012345678.sm")
+
 
 def logical_name(obis: Obis, device_id: str) -> str:
     return f"{obis.hex}.{device_id}.sm"
@@ -37,6 +40,12 @@ def split_logical_name(name: str) -> tuple[Obis, str]:
     """The OBIS code and the device of `<12 hex digits>.<device>.sm`."""
     code, _, rest = name.partition(".")
     device = rest[:-3] if rest.lower().endswith(".sm") else rest
-    if not 0 < len(device) <= 64:
+    if not 0 < len(device) <= 64 or not name.isprintable():
         raise ValueError(f"not a logical name: {name!r}")
     return Obis.parse(code), device
+
+
+def gateway_named(common_name: str) -> str:
+    """The id in a certificate's `<gateway id>.SMGW`, or nothing."""
+    device, role, *_suffix = [*common_name.split("."), ""]
+    return device if role.upper() == "SMGW" and len(device) <= 32 and device.isprintable() else ""

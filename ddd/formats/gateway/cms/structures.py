@@ -1,0 +1,60 @@
+"""The identifiers and ASN.1 structures that asn1crypto lacks."""
+
+from asn1crypto import algos, core
+from cryptography.hazmat.primitives import hashes
+
+DATA = "1.2.840.113549.1.7.1"
+SIGNED = "1.2.840.113549.1.7.2"
+COMPRESSED = "1.2.840.113549.1.9.16.1.9"
+ENCRYPTED = "1.2.840.113549.1.9.16.1.23"
+
+ECKA_EG_SHA256 = "0.4.0.127.0.7.1.1.5.1.1.3"
+KEY_AGREEMENTS: dict[str, type[hashes.HashAlgorithm]] = {
+    ECKA_EG_SHA256: hashes.SHA256,
+    "0.4.0.127.0.7.1.1.5.1.1.4": hashes.SHA384,
+    "0.4.0.127.0.7.1.1.5.1.1.5": hashes.SHA512,
+    # RFC 5753's names for the same computation, which OpenSSL writes.
+    "1.3.132.1.11.1": hashes.SHA256,
+    "1.3.132.1.11.2": hashes.SHA384,
+    "1.3.132.1.11.3": hashes.SHA512,
+    "1.3.133.16.840.63.0.2": hashes.SHA1,
+}
+
+AES128_WRAP = "2.16.840.1.101.3.4.1.5"
+KEY_WRAP_BYTES = {AES128_WRAP: 16, "2.16.840.1.101.3.4.1.25": 24, "2.16.840.1.101.3.4.1.45": 32}
+
+AES128_GCM = "2.16.840.1.101.3.4.1.6"
+GCM = (AES128_GCM, "2.16.840.1.101.3.4.1.26", "2.16.840.1.101.3.4.1.46")
+AES128_CBC_CMAC = "0.4.0.127.0.7.1.3.1.1.2"
+CBC_CMAC = (AES128_CBC_CMAC, "0.4.0.127.0.7.1.3.1.1.3", "0.4.0.127.0.7.1.3.1.1.4")
+
+
+class GcmParameters(core.Sequence):  # type: ignore[misc]
+    _fields = [("nonce", core.OctetString), ("tag_bytes", core.Integer, {"default": 12})]
+
+
+class SharedInfo(core.Sequence):  # type: ignore[misc]
+    """RFC 5753, section 7.2."""
+
+    _fields = [
+        ("key_wrap", algos.AlgorithmIdentifier),
+        ("user_material", core.OctetString, {"explicit": 0, "optional": True}),
+        ("key_bits", core.OctetString, {"explicit": 2}),
+    ]
+
+
+class _Chunks(core.SequenceOf):  # type: ignore[misc]
+    _child_spec = core.OctetString
+
+
+def octets(string: core.Asn1Value) -> bytes:
+    """Streaming encoders send content in chunks, which asn1crypto joins in quadratic time."""
+    contents: bytes = string.contents
+    if not string.method:
+        return contents
+    return b"".join([bytes(chunk) for chunk in _Chunks(contents=contents)])
+
+
+def as_set(attributes: core.Asn1Value) -> bytes:
+    """Attributes are signed and authenticated with the tag of a SET in place of their own."""
+    return b"" if isinstance(attributes, core.Void) else b"\x31" + bytes(attributes.dump()[1:])

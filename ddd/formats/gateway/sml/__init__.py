@@ -1,0 +1,1 @@
+"""The Smart Message Language, which meters speak."""

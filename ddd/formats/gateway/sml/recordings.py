@@ -1,0 +1,46 @@
+"""SML as it is recorded from a meter: the bytes, or a dump of them in hex."""
+
+import re
+
+from ddd.formats import safe_xml
+from ddd.formats.gateway.sml import transport
+from ddd.formats.gateway.sml.assembly import assemble
+from ddd.formats.gateway.sml.messages import Findings
+from ddd.formats.options import Options
+from ddd.formats.records import Parsed
+from ddd.values.messages import InputError
+
+_HEAD_BYTES = 64 * 1024
+_HEX = re.compile(rb"[0-9a-fA-F]*")
+
+
+def recognises(data: bytes) -> bool:
+    head = data[:_HEAD_BYTES]
+    if digits := _hex_digits(head):
+        return transport.START.hex().encode() in digits
+    return transport.START in head or transport.END in head or transport.is_unframed(head)
+
+
+def read(data: bytes, options: Options) -> Parsed:
+    if _hex_digits(data[:_HEAD_BYTES]):
+        data = _from_hex(data)
+    capture, findings = transport.Capture(), Findings()
+    capture.add(data)
+    for frame in capture.frames:
+        findings.add_frame(frame)
+    return assemble(findings, capture, options)
+
+
+def _hex_digits(data: bytes) -> bytes:
+    """Nothing, unless all of the data is hex."""
+    text = safe_xml.as_utf8(data, errors="replace")
+    digits = text.translate(None, b" \t\r\n,:").lower().replace(b"0x", b"")
+    return digits if _HEX.fullmatch(digits) else b""
+
+
+def _from_hex(data: bytes) -> bytes:
+    if not (digits := _hex_digits(data)):
+        raise InputError("This dump of SML holds something other than hex digits.")
+    # A dump may start and end in the middle of a byte.
+    digits = digits[digits.find(transport.START.hex().encode()) % 2 :]
+    return bytes.fromhex(digits[: len(digits) // 2 * 2].decode())
