@@ -1,1 +1,1 @@
-"""Certificates and signatures."""
+"""Certificates and signatures: where a value came from."""

@@ -1,0 +1,142 @@
+"""Chains from trusted roots to a certificate, and when each is good.
+
+A chain is judged once, for all times, as one certificate signs some 70,000 values. The path
+validation of `cryptography` takes one instant and refuses brainpool keys; its check of a single
+link is used.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from ddd.evidence.certificates import extension, is_authority, validity
+from ddd.values.clock import END_OF_TIME, to_instant
+
+MAX_SUB_CAS = 3
+"""In one chain. The SM-PKI has one, and another where a root's successor is linked to it."""
+
+_UNDERSTOOD = (
+    x509.BasicConstraints,
+    x509.KeyUsage,
+    x509.ExtendedKeyUsage,
+    x509.SubjectAlternativeName,
+    x509.CertificatePolicies,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Chain:
+    certificates: tuple[x509.Certificate, ...]
+    """From the root down."""
+    first: int
+    last: int
+    """All of them are valid from the first to the last instant."""
+    revoked_at: int = END_OF_TIME
+
+    @classmethod
+    def of(cls, certificate: x509.Certificate) -> Self:
+        """For a certificate that is trusted as it is."""
+        return cls((certificate,), *validity(certificate))
+
+
+class Authorities:
+    """The roots, and the sub-CAs that lead to one of them."""
+
+    def __init__(
+        self,
+        *,
+        roots: Iterable[x509.Certificate],
+        others: Iterable[x509.Certificate],
+        revocation_lists: Sequence[x509.CertificateRevocationList],
+    ) -> None:
+        self._others = list(others)
+        self._revocation_lists = revocation_lists
+        # Top down, so that the work grows with what is trusted and not with what a file brings.
+        self._chains = level = [Chain.of(root) for root in roots]
+        for _depth in range(MAX_SUB_CAS):
+            level = [
+                chain
+                for certificate in filter(is_authority, self._others)
+                for chain in self._extended(level, certificate)
+            ]
+            self._chains = self._chains + level
+
+    def chains_to(self, certificate: x509.Certificate) -> list[Chain]:
+        pinned = [chain for chain in self._chains if chain.certificates == (certificate,)]
+        return pinned or list(self._extended(self._chains, certificate))
+
+    def has_signed(self, revocations: x509.CertificateRevocationList) -> bool:
+        signers = [chain.certificates[-1] for chain in self._chains]
+        signers += [
+            c for c in self._others if c.subject == revocations.issuer and self.chains_to(c)
+        ]
+        return any(_has_signed(signer, revocations) for signer in signers)
+
+    def _extended(self, chains: list[Chain], certificate: x509.Certificate) -> Iterator[Chain]:
+        for chain in chains:
+            if certificate not in chain.certificates and _may_follow(chain, certificate):
+                first, last = validity(certificate)
+                yield Chain(
+                    (*chain.certificates, certificate),
+                    max(chain.first, first),
+                    min(chain.last, last),
+                    min([chain.revoked_at, *self._revocations(certificate, chain)]),
+                )
+
+    def _revocations(self, certificate: x509.Certificate, above: Chain) -> Iterator[int]:
+        signers = [above.certificates[-1], *self._delegates(certificate, above)]
+        for revocations in self._revocation_lists:
+            if any(_has_signed(signer, revocations) for signer in signers):
+                yield from _listed_since(certificate, revocations)
+
+    def _delegates(self, certificate: x509.Certificate, above: Chain) -> list[x509.Certificate]:
+        """The SM-PKI's root has another key sign its list, and names it in each certificate."""
+        points = extension(certificate.extensions, x509.CRLDistributionPoints) or ()
+        names = [name.value for point in points for name in point.crl_issuer or ()]
+        return [c for c in self._others if c.subject in names and _may_follow(above, c)]
+
+
+def _may_follow(chain: Chain, certificate: x509.Certificate) -> bool:
+    issuer = chain.certificates[-1]
+    if certificate.issuer != issuer.subject or not is_authority(issuer):
+        return False
+    if any(e.critical and not isinstance(e.value, _UNDERSTOOD) for e in certificate.extensions):
+        return False
+    for at, authority in enumerate(chain.certificates, 1):
+        constraints = extension(authority.extensions, x509.BasicConstraints)
+        below = sum(c.subject != c.issuer for c in chain.certificates[at:])
+        if constraints and constraints.path_length is not None and below > constraints.path_length:
+            return False
+    try:
+        certificate.verify_directly_issued_by(issuer)
+    except (InvalidSignature, UnsupportedAlgorithm, ValueError, TypeError):
+        return False
+    return True
+
+
+def _has_signed(signer: x509.Certificate, revocations: x509.CertificateRevocationList) -> bool:
+    usage, key = extension(signer.extensions, x509.KeyUsage), signer.public_key()
+    return (
+        signer.subject == revocations.issuer
+        and (usage is None or usage.crl_sign)
+        and isinstance(key, ec.EllipticCurvePublicKey)
+        and revocations.is_signature_valid(key)
+    )
+
+
+def _listed_since(
+    certificate: x509.Certificate, revocations: x509.CertificateRevocationList
+) -> Iterator[int]:
+    """A key may have been in wrong hands before anyone reported it; the list says since when."""
+    entry = revocations.get_revoked_certificate_by_serial_number(certificate.serial_number)
+    if entry is None:
+        return
+    issuers = extension(entry.extensions, x509.CertificateIssuer)
+    if issuers is None or certificate.issuer in issuers.get_values_for_type(x509.DirectoryName):
+        yield to_instant(entry.revocation_date_utc)
+        if invalidity := extension(entry.extensions, x509.InvalidityDate):
+            yield to_instant(invalidity.invalidity_date_utc)
