@@ -27,7 +27,7 @@ def figures() -> Iterator[Figure]:
     data = ar2418.write([unsigned], ar2418.Dialect.GATEWAY)
     data = data.replace(b"0</espi:value>", b"0</espi:value> ")
     parse = measure("lxml parse", lambda: etree.fromstring(data))
-    yield Figure(measure("read, a tenth laid out otherwise", lambda: ar2418.read(data)), parse, 3)
+    yield Figure(measure("read, a tenth laid out otherwise", lambda: ar2418.read(data)), parse)
 
 
 def _read_and_write(label: str, metering: Metering) -> Iterator[Figure]:

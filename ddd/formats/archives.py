@@ -1,6 +1,5 @@
 """Zip and gzip: unpacking within limits, and zips that depend on their content alone."""
 
-import gzip
 import io
 import zipfile
 import zlib
@@ -25,6 +24,7 @@ _DAMAGED = (
     zlib.error,
     zipfile.BadZipFile,
 )
+_GZIP_WINDOW = zlib.MAX_WBITS | 16
 _CHUNK_BYTES = 1024 * 1024
 
 
@@ -40,7 +40,7 @@ def too_large() -> InputError:
     )
 
 
-def read_limited(stream: IO[bytes] | gzip.GzipFile, limit: int = MAX_BYTES) -> bytes:
+def read_limited(stream: IO[bytes], limit: int = MAX_BYTES) -> bytes:
     buffer = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
         if buffer.tell() + len(chunk) > limit:
@@ -80,25 +80,49 @@ class _Unpacker:
         if not file.data.startswith((_GZIP, *_ZIP)):
             yield file
             return
-        if nesting == MAX_NESTING:
-            raise InputError("Archives are nested more than {limit} deep.", limit=MAX_NESTING)
         try:
             members = self._gunzip(file) if file.data.startswith(_GZIP) else self._unzip(file)
         except _DAMAGED as error:
             raise InputError("The archive cannot be unpacked: {cause}", cause=error) from None
+        if _is_workbook(file, members):
+            yield file
+            return
+        if nesting == MAX_NESTING:
+            raise InputError("Archives are nested more than {limit} deep.", limit=MAX_NESTING)
         for member in members:
             with in_file(member.name):
                 yield from self.unpack(member, nesting + 1)
 
     def _gunzip(self, file: NamedFile) -> list[NamedFile]:
-        with gzip.GzipFile(fileobj=io.BytesIO(file.data)) as stream:
-            return [NamedFile(file.name, self._read(stream))]
+        # The gzip module reads names and padding byte by byte, which takes minutes on a large file.
+        plain, source = io.BytesIO(), io.BytesIO(file.data)
+        pending = source.read(_CHUNK_BYTES)
+        while pending:
+            self._count_members(1)
+            inflater = zlib.decompressobj(_GZIP_WINDOW)
+            while not inflater.eof:
+                pending = pending or source.read(_CHUNK_BYTES)
+                chunk = inflater.decompress(pending, _CHUNK_BYTES)
+                if not (chunk or pending):
+                    raise InputError("The archive is cut off.")
+                if plain.tell() + len(chunk) > self.bytes_left:
+                    raise too_large()
+                plain.write(chunk)
+                pending = inflater.unconsumed_tail
+            pending = inflater.unused_data.lstrip(b"\0")
+            while not pending and (padded := source.read(_CHUNK_BYTES)):
+                pending = padded.lstrip(b"\0")
+        self.bytes_left -= plain.tell()
+        return [NamedFile(file.name, plain.getvalue())]
+
+    def _count_members(self, count: int) -> None:
+        self.members_left -= count
+        if self.members_left < 0:
+            raise InputError("The archive holds more than {limit} files.", limit=MAX_MEMBERS)
 
     def _unzip(self, file: NamedFile) -> list[NamedFile]:
         # Counted first, as opening a zip builds an object for every entry.
-        self.members_left -= file.data.count(b"PK\x01\x02")
-        if self.members_left < 0:
-            raise InputError("The archive holds more than {limit} files.", limit=MAX_MEMBERS)
+        self._count_members(file.data.count(b"PK\x01\x02"))
         members = []
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             for info in archive.infolist():
@@ -115,10 +139,15 @@ class _Unpacker:
             raise InputError("The archive holds no file.")
         return members
 
-    def _read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    def _read(self, stream: IO[bytes]) -> bytes:
         data = read_limited(stream, self.bytes_left)
         self.bytes_left -= len(data)
         return data
+
+
+def _is_workbook(file: NamedFile, members: list[NamedFile]) -> bool:
+    """An XLSX is a zip, but one file to its reader. Unpacking it has proved it within limits."""
+    return any(member.name == f"{file.name}/xl/workbook.xml" for member in members)
 
 
 def _is_clutter(name: str) -> bool:

@@ -17,6 +17,9 @@ _PLAIN_TEXT = rb"([\t\n\r -%'-;=?-~]*)"
 _LEAF = re.compile(rb"(<[^/<>][^<>]*(?<!/)>)[^<]*(?=</)|(<[^<>]*/>)")
 _SPACE = re.compile(rb"[ \t\r\n]{0,256}")
 
+_Shape = tuple[bytes, ...]
+"""The space before a repeat, then the element split at its childless elements."""
+
 
 @dataclass(frozen=True, slots=True)
 class Run:
@@ -37,7 +40,7 @@ def fold(data: bytes, name: str) -> tuple[bytes, dict[int, Run]]:
     )
     kept: list[bytes] = []
     runs: dict[int, Run] = {}
-    patterns: dict[bytes, re.Pattern[bytes]] = {}
+    patterns: dict[_Shape, re.Pattern[bytes]] = {}
     kept_until = position = number = tags = 0
     while token := tokens.search(data, position):
         tags += data.count(b"<", position, token.end())
@@ -47,24 +50,24 @@ def fold(data: bytes, name: str) -> tuple[bytes, dict[int, Run]]:
         if not token[1]:
             continue
         number += 1
-        if not (shape := _shape(data, token.start(), token[1])):
+        if not (found := _shape(data, token.start(), token[1])):
             continue
-        source, end = shape
-        if source not in patterns:
+        shape, end = found
+        if shape not in patterns:
             if len(patterns) == _MAX_SHAPES:
                 continue
-            patterns[source] = re.compile(source)
-        texts, run_end = _match_all(patterns[source], data, end)
+            patterns[shape] = _pattern(shape)
+        texts, run_end = _match_all(patterns[shape], data, end)
         if texts:
-            count, lines = len(texts) // patterns[source].groups, data.count(b"\n", end, run_end)
+            count, lines = len(texts) // patterns[shape].groups, data.count(b"\n", end, run_end)
             runs[number - 1] = Run(count, texts, lines // count)
             kept += [data[kept_until:end], b"\n" * lines]  # later line numbers stay true
             kept_until = position = run_end
     return b"".join([*kept, data[kept_until:]]), runs
 
 
-def _shape(data: bytes, start: int, tag: bytes) -> tuple[bytes, int] | None:
-    """A pattern for the repeats of the element at `start`, and where that element ends."""
+def _shape(data: bytes, start: int, tag: bytes) -> tuple[_Shape, int] | None:
+    """What the repeats of the element at `start` share with it, and where that element ends."""
     closing = b"</%b>" % tag
     end = data.find(closing, start, start + _LONGEST_ELEMENT) + len(closing)
     if end < start + len(closing) or not (space := _SPACE.match(data, end)):
@@ -78,12 +81,16 @@ def _shape(data: bytes, start: int, tag: bytes) -> tuple[bytes, int] | None:
     )
     if not is_simple or not data.startswith(b"<" + tag, space.end()):
         return None
-    parts, done = [re.escape(space[0])], 0
-    for leaf in _LEAF.finditer(element):
-        literal = element[done : leaf.start()] + (leaf[1] or leaf[2])
-        parts += [re.escape(literal), _PLAIN_TEXT if leaf[1] else b"()"]
-        done = leaf.end()
-    return (b"".join([*parts, re.escape(element[done:])]), end) if done else None
+    pieces = _LEAF.split(element)
+    return ((space[0], *pieces), end) if len(pieces) > 1 else None
+
+
+def _pattern(shape: _Shape) -> re.Pattern[bytes]:
+    space, *pieces, tail = shape
+    parts = [re.escape(space)]
+    for before, opening, empty in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
+        parts += [re.escape(before + (opening or empty)), _PLAIN_TEXT if opening else b"()"]
+    return re.compile(b"".join([*parts, re.escape(tail)]))
 
 
 def _match_all(pattern: re.Pattern[bytes], data: bytes, position: int) -> tuple[list[bytes], int]:

@@ -39,7 +39,10 @@ def root_name(data: bytes) -> str | None:
 def parse(utf8: bytes) -> etree._Element:
     prologue = _ROOT.match(utf8[:_PROLOGUE_BYTES])
     if not prologue or prologue["doctype"]:
-        raise InputError("XML must start with its root element; a DOCTYPE is not accepted.")
+        raise InputError(
+            "XML must start with its root element; a DOCTYPE is not accepted.",
+            line=1 + utf8.count(b"\n", 0, prologue.end() if prologue else 0),
+        )
     if utf8.count(b"<") + utf8.count(b"=") > MAX_TAGS:  # an attribute costs as much as a tag
         raise too_many_tags()
     parser = etree.XMLParser(
@@ -86,7 +89,7 @@ def as_utf8(data: bytes, errors: str = "strict") -> bytes:
     if encoding:
         try:
             data = data.decode(encoding, errors).encode()
-        except (UnicodeError, LookupError):
+        except (ValueError, LookupError):
             if errors != "strict":
                 return data
             raise InputError("The text is not valid {encoding}.", encoding=encoding) from None

@@ -18,6 +18,7 @@ UINT8, UINT16, UINT32 = range(2**8), range(2**16), range(2**32)
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
+_EPOCH_SECONDS = re.compile(r"[0-9]{9,10}")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 
 
@@ -88,8 +89,11 @@ class Node:
         return int(text)
 
     def as_instant(self) -> int:
+        text = self.text.strip()
+        if _EPOCH_SECONDS.fullmatch(text) and int(text) < END_OF_TIME:
+            return int(text)  # as ESPI and the draft write times
         try:
-            return parse_instant(self.text)
+            return parse_instant(text)
         except (ValueError, OverflowError):
             raise self.unexpected(
                 Message("a time with its UTC offset, such as 2025-10-26T02:15:00+01:00")

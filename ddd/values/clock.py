@@ -1,6 +1,7 @@
 """Instants are seconds since 1970 in UTC. Days and months are local."""
 
-from datetime import UTC, date, datetime, time, timedelta
+import re
+from datetime import MAXYEAR, UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,8 @@ DAY = 86_400
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 BEGINNING_OF_TIME = 0
 END_OF_TIME = 7_258_118_400  # 2200-01-01: the end of a period that has none
+
+_END_OF_DAY = re.compile(r"(?<=^\d{4}-\d\d-\d\d[T ])24(?=:00(:00(\.0+)?)?([Z+-]|$))")
 
 
 def to_instant(moment: datetime) -> int:
@@ -46,7 +49,10 @@ def format_local(instant: int, zone: ZoneInfo = BERLIN) -> str:
 
 def parse_instant(text: str, zone: ZoneInfo = BERLIN) -> int:
     """Read an ISO date or time. Without an offset it is local, unless that is ambiguous."""
-    moment = datetime.fromisoformat(text.strip())
+    text, is_end_of_day = _END_OF_DAY.subn("00", text.strip())
+    moment = datetime.fromisoformat(text)
+    if is_end_of_day and moment.year < MAXYEAR:
+        moment += timedelta(days=1)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():

@@ -1,80 +1,36 @@
 """The IntervalReading elements of a list, as columns."""
 
 import binascii
+import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from itertools import compress
-from typing import TypeVar
 
 import numpy as np
 from lxml import etree
 
 from ddd.formats.ar2418 import names
+from ddd.formats.ar2418.fields import Column, Fields
 from ddd.formats.ar2418.timestamps import parse_uniform
 from ddd.formats.repeats import Run
-from ddd.formats.tree import UINT8, UINT16, UINT32, Node, local_name, missing, repeated
+from ddd.formats.tree import UINT8, UINT16, UINT32, Node, missing
 from ddd.values.clock import Int64s, format_utc
 from ddd.values.messages import InputError, Message
 from ddd.values.readings import ByteStrings, Detail, Flags, Readings, byte_strings
-from ddd.values.status import parse_status_word, quality_from_status, status_from_words
-
-T = TypeVar("T")
+from ddd.values.status import (
+    Quality,
+    Status,
+    parse_status_word,
+    quality_from_status,
+    status_from_words,
+)
 
 NOT_GIVEN = -1
 
-# Each field with its parent, so that nothing inside an extension is mistaken for one.
-_PARENTS = {"start": "timePeriod", "duration": "timePeriod", "quality": "ReadingQuality"} | (
-    dict.fromkeys(
-        (
-            *("value", "targetTime", "measurementTimeMeter", "certId", *names.HEX_DETAILS),
-            *("statusFNN", "statusPTB", "statusVendor"),
-        ),
-        "IntervalReading",
-    )
-)
 _NO_RUN = Run(0, [], 0)
 _XS_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[+-]\d\d:\d\d)?", re.A)
-_HAS_OFFSET = re.compile(rb"(Z|[+-]\d\d:?\d\d)$")
+_HAS_OFFSET = re.compile(rb"(Z|[+-]\d\d:?\d\d|^\d{9,10})$")
 _HAS_FRACTION = re.compile(rb"\.0*[1-9]")
-
-
-@dataclass(slots=True)
-class _Column:
-    """The texts of one field, and for each the number of its reading and its line."""
-
-    name: str
-    texts: list[bytes] = field(default_factory=list)
-    rows: list[Int64s] = field(default_factory=list)
-    lines: list[Int64s] = field(default_factory=list)
-
-    def extend(self, texts: list[bytes], *, row: int, line: int, lines_each: int) -> None:
-        texts = list(map(bytes.strip, texts))
-        numbers = np.arange(len(texts))
-        if not all(texts):
-            numbers, texts = numbers[list(map(bool, texts))], list(compress(texts, texts))
-        self.texts += texts
-        self.rows.append(row + numbers)
-        self.lines.append(line + lines_each * numbers)
-
-    def each(self, read: Callable[[Node], T]) -> list[T]:
-        """The slow way, which names the line of a bad value."""
-        pairs = zip(self.texts, _flat(self.lines).tolist(), strict=True)
-        return [read(Node(self.name, text.decode(), line=line)) for text, line in pairs]
-
-    def distinct(self, read: Callable[[Node], T]) -> list[T]:
-        """For columns that repeat a few texts."""
-        try:
-            meanings = {text: read(Node(self.name, text.decode())) for text in set(self.texts)}
-        except InputError:
-            return self.each(read)
-        if len(meanings) == 1:
-            return list(meanings.values())  # one item fills a whole column
-        return list(map(meanings.__getitem__, self.texts))
-
-
-def _flat(parts: list[Int64s]) -> Int64s:
-    return np.concatenate(parts, dtype=np.int64) if parts else np.zeros(0, np.int64)
 
 
 class ColumnReader:
@@ -90,11 +46,12 @@ class ColumnReader:
 
     def take(self, value_list: etree._Element) -> Readings:
         """Targets that the file does not give are NOT_GIVEN, and certificates are their ids."""
-        table = _Table()
+        fields = Fields()
         for element in value_list.findall("{*}IntervalBlock/{*}IntervalReading"):
-            table.add(element, self._unread.pop(element))
+            fields.add(element, self._unread.pop(element))
             element.clear()
-        readings = table.to_readings()
+        table = _Table(fields)
+        readings = table.to_readings(_default_quality(value_list))
         self._local_times += table.local_times
         self._without_status += table.without_status
         return readings
@@ -117,74 +74,76 @@ class ColumnReader:
         return list(compress([local, unrated], [self._local_times, self._without_status]))
 
 
+def _default_quality(value_list: etree._Element) -> int:
+    element = value_list.find("{*}ReadingType/{*}defaultQuality")
+    if element is None or not (element.text or "").strip():
+        return Quality.VALID
+    return Node.from_element(element).as_integer(UINT16)
+
+
 class _Table:
-    def __init__(self) -> None:
-        self.columns = {name: _Column(name) for name in _PARENTS}
-        self.lines: list[Int64s] = []
-        self.count = 0
+    def __init__(self, fields: Fields) -> None:
+        self.columns = fields.columns()
+        self.lines = fields.lines
+        self.count = len(fields.lines)
         self.local_times = 0
         self.without_status = 0
 
-    def add(self, reading: etree._Element, run: Run) -> None:
-        leaves = [element for element in reading.iter() if not len(element)]
-        for name, index in _fields_among(leaves).items():
-            self.columns[name].extend(
-                [(leaves[index].text or "").encode(), *run.texts[index :: len(leaves)]],
-                row=self.count,
-                line=leaves[index].sourceline or 0,
-                lines_each=run.lines_each,
-            )
-        self.lines.append((reading.sourceline or 0) + run.lines_each * np.arange(1 + run.count))
-        self.count += 1 + run.count
-
-    def to_readings(self) -> Readings:
+    def to_readings(self, default_quality: int) -> Readings:
         values, starts = self._required("value"), self._required("start")
         words, targets = self.columns["statusFNN"], self.columns["targetTime"]
         status_word = self._filled(words, words.distinct(_as_status_word), default=0)
         status = self._codes("statusPTB", range(5), default=status_from_words(status_word))
-        rated = np.zeros(self.count, dtype=bool)
-        rated[_flat(words.rows + self.columns["statusPTB"].rows)] = True
-        self.without_status = int((~rated).sum())
-        details = self._details()
-        is_signed = np.zeros(self.count, dtype=bool)
-        is_signed[_flat([rows for n in names.HEX_DETAILS for rows in self.columns[n].rows])] = True
+        by_status = quality_from_status(status)
+        implied = np.where(by_status == Quality.VALID, default_quality, by_status)
+        quality = self._codes("quality", UINT16, default=implied)
+        # A file that follows the draft may flag a value by its quality alone.
+        is_flagged = quality == Quality.QUESTIONABLE
+        status[is_flagged & ~self._has("statusFNN", "statusPTB")] = Status.TEMPORARY_ERROR
+        is_rated = is_flagged | self._has("statusFNN", "statusPTB", "quality")
+        self.without_status = int((~is_rated).sum())
+        details = self._details() | self._extras()
         return Readings.of(
             target=self._filled(targets, self._instants(targets), default=NOT_GIVEN),
             capture=self._instants(starts),
             duration=self._codes("duration", UINT32, default=0),
-            value=_values(values),
+            value=_integers(values, names.INT48),
             status=status,
             status_word=status_word,
-            quality=self._codes("quality", UINT16, default=quality_from_status(status)),
-            details=details | _capture_texts(starts, is_signed),
+            quality=quality,
+            details=details | _capture_texts(starts, self._has(*names.HEX_DETAILS)),
         )
 
-    def _required(self, name: str) -> _Column:
+    def _has(self, *field_names: str) -> Flags:
+        flags = np.zeros(self.count, dtype=bool)
+        for name in field_names:
+            flags[self.columns[name].rows] = True
+        return flags
+
+    def _required(self, name: str) -> Column:
         column = self.columns[name]
         if len(column.texts) < self.count:
-            row = np.setdiff1d(np.arange(self.count), _flat(column.rows))[0]
-            raise missing("IntervalReading", name, line=int(_flat(self.lines)[row]))
+            row = int(self._has(name).argmin())
+            raise missing("IntervalReading", name, line=self.lines[row])
         return column
 
-    def _filled(
-        self, column: _Column, numbers: Int64s | list[int], default: int | Int64s
-    ) -> Int64s:
+    def _filled(self, column: Column, numbers: Int64s | list[int], default: int | Int64s) -> Int64s:
         filled = np.full(self.count, default, np.int64)
-        filled[_flat(column.rows)] = numbers
+        filled[column.rows] = numbers
         return filled
 
     def _codes(self, name: str, allowed: range, *, default: int | Int64s) -> Int64s:
         column = self.columns[name]
         return self._filled(column, column.distinct(lambda n: n.as_integer(allowed)), default)
 
-    def _instants(self, column: _Column) -> Int64s | list[int]:
+    def _instants(self, column: Column) -> Int64s | list[int]:
         if (instants := parse_uniform(column.texts)) is not None:
             return instants
         self.local_times += sum(not _HAS_OFFSET.search(text) for text in column.texts)
         return column.each(Node.as_instant)
 
     def _details(self) -> dict[Detail, ByteStrings]:
-        readers: dict[str, tuple[Detail, Callable[[_Column], list[bytes]]]] = {
+        readers: dict[str, tuple[Detail, Callable[[Column], list[bytes]]]] = {
             "statusFNN": (Detail.STATUS_WORD_TEXT, lambda column: column.distinct(_as_text)),
             "statusVendor": (Detail.VENDOR_STATUS, lambda column: column.distinct(_as_text)),
             "measurementTimeMeter": (Detail.METER_TIME, _spellings),
@@ -195,45 +154,45 @@ class _Table:
         for name, (kind, read) in readers.items():
             if (column := self.columns[name]).texts:
                 details[kind] = np.full(self.count, b"", dtype=object)
-                details[kind][_flat(column.rows)] = byte_strings(read(column))
+                details[kind][column.rows] = byte_strings(read(column))
         return details
 
+    def _extras(self) -> dict[Detail, ByteStrings]:
+        by_row: dict[int, dict[str, int]] = {}
+        for name, allowed in names.READING_EXTRAS.items():
+            column = self.columns[name]
+            for row, number in zip(column.rows.tolist(), _integers(column, allowed), strict=True):
+                by_row.setdefault(row, {})[name] = int(number)
+        if not by_row:
+            return {}
+        texts = np.full(self.count, b"", dtype=object)
+        texts[list(by_row)] = byte_strings([json.dumps(row).encode() for row in by_row.values()])
+        return {Detail.EXTRAS: texts}
 
-def _fields_among(leaves: list[etree._Element]) -> dict[str, int]:
-    fields: dict[str, int] = {}
-    for index, leaf in enumerate(leaves):
-        name, parent = local_name(leaf), leaf.getparent()
-        if parent is not None and _PARENTS.get(name) == local_name(parent):
-            # ESPI allows several qualities, and its own timePeriod before the format's.
-            if name in fields and _PARENTS[name] == "IntervalReading":
-                raise repeated(name, line=leaf.sourceline)
-            fields[name] = index
-    return fields
 
-
-def _values(column: _Column) -> Int64s | list[int]:
-    if column.texts and b"".join(column.texts).isdigit():
+def _integers(column: Column, allowed: range) -> Int64s | list[int]:
+    if column.texts and not b"".join(column.texts).translate(None, b"-0123456789"):
         try:
             values = np.fromiter(map(int, column.texts), np.int64, len(column.texts))
-            if int(values.max()) in names.INT48:
+            if int(values.min()) in allowed and int(values.max()) in allowed:
                 return values
         except (ValueError, OverflowError):
             pass
-    return column.each(lambda node: node.as_integer(names.INT48))
+    return column.each(lambda node: node.as_integer(allowed))
 
 
-def _binary(column: _Column) -> list[bytes]:
+def _binary(column: Column) -> list[bytes]:
     try:
         return list(map(binascii.unhexlify, column.texts))
     except binascii.Error:
         return column.each(Node.as_bytes)
 
 
-def _spellings(column: _Column) -> list[bytes]:
+def _spellings(column: Column) -> list[bytes]:
     return column.texts if parse_uniform(column.texts) is not None else column.each(_as_time_text)
 
 
-def _capture_texts(starts: _Column, is_signed: Flags) -> dict[Detail, ByteStrings]:
+def _capture_texts(starts: Column, is_signed: Flags) -> dict[Detail, ByteStrings]:
     """Keep the spelling where the instant alone would lose something."""
     is_kept = is_signed
     if b"." in b"".join(starts.texts):

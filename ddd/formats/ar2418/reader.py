@@ -8,18 +8,18 @@ import numpy as np
 from lxml import etree
 
 from ddd.formats import repeats, safe_xml
-from ddd.formats.ar2418 import names
+from ddd.formats.ar2418 import extras, names
 from ddd.formats.ar2418.columns import NOT_GIVEN, ColumnReader
 from ddd.formats.ar2418.log import read_log_entry
 from ddd.formats.records import Certificate, FirmwareComponent, Metering
 from ddd.formats.tree import UINT8, UINT16, UINT32, Node, missing
 from ddd.values import grid
 from ddd.values.clock import END_OF_TIME
-from ddd.values.identifiers import normalise_device_id
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period, hull
 from ddd.values.readings import Detail, Readings, byte_strings
-from ddd.values.series import COMPUTED_HERE, Kind, Origin, Series
+from ddd.values.series import Kind, Origin, Series
+from ddd.values.status import Quality
 from ddd.values.units import ServiceKind, Unit
 
 Code = TypeVar("Code", bound=IntEnum)
@@ -77,6 +77,7 @@ def _read_usage_point(element: etree._Element, columns: ColumnReader) -> Meterin
         extensions=tuple(map(Node.from_element, own_extensions)),
         log=tuple(entry for item in node.all("LogEntry") for entry in read_log_entry(item)),
         series=tuple(series),
+        extras=extras.of_usage_point(node),
     )
 
 
@@ -127,20 +128,24 @@ def _resolve_certificates(
 
 def _read_series(node: Node, readings: Readings, created: int | None) -> Series:
     reading_type = node.require("ReadingType")
-    meter_id = node.require("Meter/meterId").as_string(longest=64)
+    meter_id = node.string("Meter/meterId", longest=64)
     logical_name = reading_type.require("qualifiedLogicalName").as_string(longest=256)
     is_interval = reading_type.integer("accumulationBehaviour", UINT16) == names.DELTA_DATA
+    origin, span = _read_origin(node, logical_name, meter_id), _read_span(node)
     is_given = readings.target != NOT_GIVEN
     target = np.where(is_given, readings.target, readings.capture)
+    length = reading_type.integer("intervalLength", UINT32)
+    if origin is not Origin.ORIGINAL and span and length == span.seconds:
+        length = None  # a register's billing period, which is no grid
     period = (
-        reading_type.integer("measurementPeriod", UINT32)
-        or reading_type.integer("intervalLength", UINT32)
-        or grid.infer_period(target)
+        reading_type.integer("measurementPeriod", UINT32) or length or grid.infer_period(target)
     )
     if period and not is_given.all():
         target = np.where(is_given, target, grid.snap(target, period))
     # The draft lets a meter reading repeat the period as its duration, which says nothing new.
-    duration = readings.duration if is_interval else np.zeros_like(target)
+    duration = np.zeros_like(target)
+    if is_interval:
+        duration = np.where(readings.duration > 0, readings.duration, period or 0)
     if len(target) and (target + duration).max() >= END_OF_TIME:
         raise InputError("A reading of this list ends after the year 2199.", line=node.line)
     multiplier = reading_type.integer("powerOfTenMultiplier", names.SCALERS)
@@ -159,22 +164,32 @@ def _read_series(node: Node, readings: Readings, created: int | None) -> Series:
         logical_name=logical_name,
         readings=readings.in_order(),
         kind=Kind.INTERVAL if is_interval else Kind.REGISTER,
-        origin=_origin(logical_name, meter_id),
+        origin=origin,
         period_seconds=period,
-        span=_read_span(node),
+        span=span,
         list_id=node.string("meterReadingId", longest=256),
         description=reading_type.string("description", longest=256),
         converter_factor=reading_type.integer("converterFactor", UINT16),
         meter_public_key=node.optional("Meter/publicKey", Node.as_bytes) or b"",
+        extras=_list_extras(node, origin),
     )
 
 
-def _origin(logical_name: str, meter_id: str) -> Origin:
-    """An original list is named `<OBIS>.<meter id>.sm`."""
-    parts = logical_name.split(".")
-    if len(parts) == 3 and normalise_device_id(parts[1]) == normalise_device_id(meter_id):
-        return Origin.ORIGINAL
-    return Origin.COMPUTED if parts[1:2] == [COMPUTED_HERE] else Origin.DERIVED
+def _list_extras(node: Node, origin: Origin) -> dict[str, str]:
+    """Without what the kind and the origin of a series already say."""
+    implied = {"ReadingType/accumulationBehaviour": str(names.DELTA_DATA)}
+    if origin is Origin.COMPUTED:
+        implied["ReadingType/defaultQuality"] = str(Quality.DERIVED.value)
+    return {path: text for path, text in extras.of_list(node).items() if implied.get(path) != text}
+
+
+def _read_origin(node: Node, logical_name: str, meter_id: str) -> Origin:
+    for extension in node.all("extension"):
+        if stated := extension.find("listOrigin"):
+            if stated.text.strip() not in tuple(Origin):
+                raise stated.unexpected(Message("one of {choices}", choices=", ".join(Origin)))
+            return Origin(stated.text.strip())
+    return names.origin_by_name(logical_name, meter_id)
 
 
 def _read_span(node: Node) -> Period | None:

@@ -1,5 +1,6 @@
 """Whole columns of xs:dateTime, to and from instants."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -8,18 +9,22 @@ from numpy.typing import NDArray
 from ddd.values.clock import BEGINNING_OF_TIME, DAY, END_OF_TIME, Int64s
 
 _DIGIT = ord("0")
-_SHAPES = (b"0000-00-00T00:00:00Z", b"0000-00-00T00:00:00+00:00")
+_FORM = re.compile(rb"[-:T\d]{19}(\.\d{1,12})?(Z|[+-]\d\d:\d\d)")
 
 
 def parse_uniform(texts: list[bytes]) -> Int64s | None:
-    """Instants, if all texts are whole seconds with `Z` or all with an offset. Else None."""
+    """Instants, if all texts have an offset and are laid out like the first. Else None."""
+    if not texts or not (form := _FORM.fullmatch(texts[0])):
+        return None
+    has_offset, zone_at = form[2] != b"Z", form.start(2)
+    fraction = b".".ljust(zone_at - 19, b"0") if form[1] else b""
+    shape = b"0000-00-00T00:00:00%b%b\n" % (fraction, b"+00:00" if has_offset else b"Z")
     joined = b"\n".join(texts) + b"\n"
-    shape = next((s + b"\n" for s in _SHAPES if (len(s) + 1) * len(texts) == len(joined)), None)
-    if shape is None:
+    if len(joined) != len(shape) * len(texts):
         return None
     chars = np.frombuffer(joined, np.uint8).reshape(len(texts), len(shape)).copy()
-    is_west = chars[:, 19] == ord("-")
-    chars[is_west, 19] = ord("+")
+    is_west = chars[:, zone_at] == ord("-")
+    chars[is_west, zone_at] = ord("+")
     pattern = np.frombuffer(shape, np.uint8)
     above = chars - pattern  # a digit's value, and 0 at a separator; wraps if below
     if (above > np.where(pattern == _DIGIT, 9, 0).astype(np.uint8)).any():
@@ -28,8 +33,8 @@ def parse_uniform(texts: list[bytes]) -> Int64s | None:
         instants = _as_strings(chars[:, :19]).astype("datetime64[s]").astype(np.int64)
     except ValueError:
         return None
-    if len(shape) > 21:
-        digits = above[:, [20, 21, 23, 24]].astype(np.int64)
+    if has_offset:
+        digits = above[:, zone_at + np.array([1, 2, 4, 5])].astype(np.int64)
         offset = digits @ np.array([36_000, 3600, 600, 60])
         if offset.max() >= DAY:
             return None

@@ -1,21 +1,19 @@
-"""Writes VDE-AR-E 2418-6. Readings go through a byte template; a tree would be 12 times slower."""
+"""Writes VDE-AR-E 2418-6."""
 
-from binascii import hexlify
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from enum import Enum, auto
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ddd.formats.ar2418 import names
+from ddd.formats.ar2418.extras import espi_leaves, subtree
 from ddd.formats.ar2418.log import write_log_entry
-from ddd.formats.ar2418.timestamps import format_utc_column
+from ddd.formats.ar2418.rows import write_rows
 from ddd.formats.records import Metering
-from ddd.formats.tree import Node, branch, escape, instant_leaf, leaf
-from ddd.values.clock import Int64s
-from ddd.values.readings import Detail, Readings
+from ddd.formats.tree import Node, branch, instant_leaf, leaf
+from ddd.values.readings import Detail
 from ddd.values.series import Kind, Origin, Series
 from ddd.values.status import Quality
 
@@ -24,18 +22,23 @@ class Dialect(Enum):
     DRAFT = auto()
     """With all that the draft requires."""
     GATEWAY = auto()
-    """As gateways export it: no `ReadingQuality` and no `intervalLength`, which TRuDI refuses."""
+    """As gateways export it: without the qualities, lengths and extras that TRuDI refuses."""
 
 
 _HEAD = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'
     f'<UsagePoints xmlns="{names.VDE}" xmlns:espi="{names.ESPI}" xmlns:ddd="{names.EXTENSION}">\n'
 ).encode()
+_ESPI_READING_TYPE = (
+    *("accumulationBehaviour", "commodity", "consumptionTier", "currency", "dataQualifier"),
+    *("defaultQuality", "flowDirection", "intervalLength", "kind", "phase"),
+    *("powerOfTenMultiplier", "timeAttribute", "tou", "uom", "cpp", "measuringPeriod"),
+)
 
 
 def write(meterings: Iterable[Metering], dialect: Dialect) -> bytes:
     parts = [_HEAD]
-    for metering in meterings:
+    for metering in meterings if dialect is Dialect.DRAFT else map(_without_extras, meterings):
         numbers = {cert.sha256: number for number, cert in enumerate(metering.certificates, 1)}
         parts += [b"<UsagePoint>\n", _xml(_header(metering, numbers), depth=1)]
         for series in metering.series:
@@ -46,6 +49,11 @@ def write(meterings: Iterable[Metering], dialect: Dialect) -> bytes:
     return b"".join(parts)
 
 
+def _without_extras(metering: Metering) -> Metering:
+    series = tuple(replace(series, extras={}) for series in metering.series)
+    return replace(metering, extras={}, series=series)
+
+
 def _xml(nodes: Iterable[Node | None], depth: int) -> bytes:
     return "".join([node.to_xml(depth) for node in nodes if node]).encode()
 
@@ -53,7 +61,9 @@ def _xml(nodes: Iterable[Node | None], depth: int) -> bytes:
 def _header(metering: Metering, numbers: Mapping[bytes, int]) -> Iterator[Node | None]:
     if metering.extensions:
         yield branch("espi:extension", map(_in_own_namespace, metering.extensions))
+    yield from espi_leaves(metering.extras, "roleFlags")
     yield branch("espi:ServiceCategory", leaf("espi:kind", metering.service))
+    yield from espi_leaves(metering.extras, "status")
     yield leaf("usagePointId", metering.usage_point_id)
     if metering.customer_id:
         yield branch("Customer", leaf("customerId", metering.customer_id))
@@ -72,6 +82,7 @@ def _header(metering: Metering, numbers: Mapping[bytes, int]) -> Iterator[Node |
             leaf("certContent", certificate.content),
         )
     yield leaf("tariffName", metering.tariff_name)
+    yield subtree(metering.extras, "MathOperation")
     yield metering.analysis_profile
     yield from map(write_log_entry, metering.log)
 
@@ -118,11 +129,20 @@ def _uniform_parts(series: Series) -> Iterator[Series]:
 def _write_series(
     series: Series, metering: Metering, dialect: Dialect, numbers: Mapping[bytes, int]
 ) -> list[bytes]:
+    is_draft = dialect is Dialect.DRAFT
+    if not series.logical_name:
+        series = replace(series, logical_name=f"{series.obis.hex}.{series.meter_id}.sm")
     meter = branch(
         "Meter", leaf("meterId", series.meter_id), leaf("publicKey", series.meter_public_key)
     )
     list_id = series.list_id or f"{series.logical_name}.{metering.usage_point_id}"[:256]
-    head = [meter, leaf("meterReadingId", list_id), _reading_type(series, dialect)]
+    head = [
+        _origin_extension(series) if is_draft else None,
+        meter if series.meter_id else None,
+        subtree(series.extras, "CO2Indicator"),
+        leaf("meterReadingId", list_id),
+        _reading_type(series, is_draft=is_draft),
+    ]
     parts = [b" <MeterReading>\n", _xml(head, depth=2)]
     if len(series.readings):
         start, end = (
@@ -132,27 +152,39 @@ def _write_series(
         parts += [
             b"  <IntervalBlock>\n",
             _xml([interval], depth=3),
-            *_write_readings(series.readings, dialect, numbers),
+            *write_rows(series.readings, numbers, is_draft=is_draft),
             b"  </IntervalBlock>\n",
         ]
     return [*parts, b" </MeterReading>\n"]
 
 
-def _reading_type(series: Series, dialect: Dialect) -> Node:
+def _origin_extension(series: Series) -> Node | None:
+    """For a list whose name would give it another origin, such as one without a meter."""
+    if names.origin_by_name(series.logical_name, series.meter_id) is series.origin:
+        return None
+    return branch("espi:extension", leaf("ddd:listOrigin", series.origin))
+
+
+def _reading_type(series: Series, *, is_draft: bool) -> Node:
     readings = series.readings
-    is_draft = dialect is Dialect.DRAFT
     length = series.period_seconds
     if not length and series.span and series.origin is not Origin.ORIGINAL:
         length = series.span.seconds
+    codes = {
+        "accumulationBehaviour": names.DELTA_DATA if series.kind is Kind.INTERVAL else None,
+        "defaultQuality": Quality.DERIVED
+        if is_draft and series.origin is Origin.COMPUTED
+        else None,
+        "intervalLength": (length or 0) if is_draft else None,
+        "powerOfTenMultiplier": readings.multiplier[0] if len(readings) else 0,
+        "uom": series.unit,
+    }
+    own = {
+        f"ReadingType/{name}": str(int(code)) for name, code in codes.items() if code is not None
+    }
     return branch(
         "ReadingType",
-        leaf(
-            "espi:accumulationBehaviour", names.DELTA_DATA if series.kind is Kind.INTERVAL else None
-        ),
-        leaf("espi:defaultQuality", Quality.DERIVED if series.origin is Origin.COMPUTED else None),
-        leaf("espi:intervalLength", (length or 0) if is_draft else None),
-        leaf("espi:powerOfTenMultiplier", int(readings.multiplier[0]) if len(readings) else 0),
-        leaf("espi:uom", series.unit),
+        espi_leaves({**series.extras, **own}, *_ESPI_READING_TYPE, under="ReadingType/"),
         leaf("converterFactor", series.converter_factor),
         leaf("scaler", int(readings.scaler[0]) if len(readings) else 0),
         leaf("obisCode", series.obis.hex),
@@ -160,71 +192,3 @@ def _reading_type(series: Series, dialect: Dialect) -> Node:
         leaf("description", series.description),
         leaf("measurementPeriod", series.period_seconds),
     )
-
-
-class _Template:
-    """Builds a `%` template and its columns. What all readings share goes into the template."""
-
-    def __init__(self, readings: Readings) -> None:
-        self.readings = readings
-        self.pattern = b""
-        self.columns: list[list[Any]] = []
-
-    def literal(self, text: bytes) -> None:
-        self.pattern += text.replace(b"%", b"%%")
-
-    def column(self, pattern: bytes, values: list[Any]) -> None:
-        self.pattern += pattern
-        self.columns.append(values)
-
-    def number(self, pattern: bytes, values: Int64s) -> None:
-        if (values == values[0]).all():
-            self.literal(pattern % values[0])
-        else:
-            self.column(pattern, values.tolist())
-
-    def detail(self, name: bytes, kind: Detail, spell: Callable[[bytes], bytes]) -> None:
-        if kind not in self.readings.details:
-            return
-        items = self.readings.details[kind].tolist()
-        pattern = b"<%b>%%b</%b>" % (name, name)
-        if not all(items):
-            self.column(b"%b", [pattern % spell(item) if item else b"" for item in items])
-        elif items.count(items[0]) == len(items):
-            self.literal(pattern % spell(items[0]))
-        else:
-            self.column(pattern, list(map(spell, items)))
-
-    def fill(self) -> list[bytes]:
-        return list(map(self.pattern.__mod__, zip(*self.columns, strict=True)))
-
-
-def _write_readings(
-    readings: Readings, dialect: Dialect, numbers: Mapping[bytes, int]
-) -> list[bytes]:
-    targets = format_utc_column(readings.target)
-    is_punctual = np.array_equal(readings.capture, readings.target)
-    captures = targets if is_punctual else format_utc_column(readings.capture)
-    if Detail.CAPTURE_TEXT in readings.details:
-        spelled = readings.details[Detail.CAPTURE_TEXT].tolist()
-        captures = [text or plain for text, plain in zip(spelled, captures, strict=True)]
-    template = _Template(readings)
-    template.literal(b"   <IntervalReading>")
-    if dialect is Dialect.DRAFT:
-        template.number(
-            b"<espi:ReadingQuality><espi:quality>%d</espi:quality></espi:ReadingQuality>",
-            readings.quality,
-        )
-    template.column(b"<espi:value>%d</espi:value>", readings.value.tolist())
-    template.number(b"<timePeriod><duration>%d</duration>", readings.duration)
-    template.column(b"<start>%b</start></timePeriod>", captures)
-    template.column(b"<targetTime>%b</targetTime>", targets)
-    template.detail(b"measurementTimeMeter", Detail.METER_TIME, bytes)
-    template.detail(b"certId", Detail.CERTIFICATE, lambda sha256: b"%d" % numbers[sha256])
-    for name, kind in names.HEX_DETAILS.items():
-        template.detail(name.encode(), kind, hexlify)
-    template.detail(b"statusFNN", Detail.STATUS_WORD_TEXT, bytes)
-    template.number(b"<statusPTB>%d</statusPTB>", readings.status)
-    template.detail(b"statusVendor", Detail.VENDOR_STATUS, lambda t: escape(t.decode()).encode())
-    template.literal(b"</IntervalReading>\n")
-    return template.fill()

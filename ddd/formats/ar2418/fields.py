@@ -1,0 +1,133 @@
+"""Gathers the texts of a list's IntervalReading elements, field by field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Self, TypeVar
+
+import numpy as np
+from lxml import etree
+
+from ddd.formats.ar2418 import names
+from ddd.formats.repeats import Run
+from ddd.formats.tree import Node, local_name, repeated
+from ddd.values.clock import Int64s
+from ddd.values.messages import InputError
+
+T = TypeVar("T")
+
+# Each field with its place, so that nothing inside an extension is mistaken for one.
+_GROUPS = {"start": "timePeriod", "duration": "timePeriod", "quality": "ReadingQuality"} | (
+    dict.fromkeys(
+        (
+            *("value", "targetTime", "measurementTimeMeter", "certId", *names.HEX_DETAILS),
+            *("statusFNN", "statusPTB", "statusVendor", *names.READING_EXTRAS),
+        ),
+        "",
+    )
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """The texts of one field in file order, and for each the number of its reading and its line."""
+
+    name: str
+    texts: list[bytes]
+    rows: Int64s
+    lines: Int64s
+
+    @classmethod
+    def join(cls, name: str, parts: list[Self]) -> Self:
+        if len(parts) <= 1:
+            return parts[0] if parts else cls(name, [], *np.zeros((2, 0), np.int64))
+        texts = [text for part in parts for text in part.texts]
+        rows = np.concatenate([part.rows for part in parts])
+        lines = np.concatenate([part.lines for part in parts])
+        order = np.argsort(rows, kind="stable")
+        return cls(name, list(map(texts.__getitem__, order.tolist())), rows[order], lines[order])
+
+    def each(self, read: Callable[[Node], T]) -> list[T]:
+        """The slow way, which names the line of a bad value."""
+        pairs = zip(self.texts, self.lines.tolist(), strict=True)
+        return [read(Node(self.name, text.decode(), line=line)) for text, line in pairs]
+
+    def distinct(self, read: Callable[[Node], T]) -> list[T]:
+        """For columns that repeat a few texts."""
+        try:
+            meanings = {text: read(Node(self.name, text.decode())) for text in set(self.texts)}
+        except InputError:
+            return self.each(read)
+        if len(meanings) == 1:
+            return list(meanings.values())  # one item fills a whole column
+        return list(map(meanings.__getitem__, self.texts))
+
+
+@dataclass(slots=True)
+class _Layout:
+    """The readings that have the same elements, each as many lines below the reading's first."""
+
+    width: int
+    fields: dict[str, tuple[int, int]]
+    """For each field, its place among the `width` leaves and its distance in lines."""
+    texts: list[bytes] = field(default_factory=list)
+    rows: list[int] = field(default_factory=list)
+
+    def column(self, name: str, rows: Int64s, reading_lines: Int64s) -> Column:
+        index, lines_below = self.fields[name]
+        texts = list(map(bytes.strip, self.texts[index :: self.width]))
+        if not all(texts):
+            rows, texts = rows[list(map(bool, texts))], list(compress(texts, texts))
+        return Column(name, texts, rows, reading_lines[rows] + lines_below)
+
+
+class Fields:
+    def __init__(self) -> None:
+        self.lines: list[int] = []
+        """Where each reading starts."""
+        self._layouts: dict[tuple[object, ...], _Layout] = {}
+
+    def add(self, reading: etree._Element, run: Run) -> None:
+        """Add a reading and the repeats that were folded behind it."""
+        line, row = reading.sourceline or 0, len(self.lines)
+        elements = list(reading.iter())
+        leaves = [element for element in elements if not len(element)]
+        key = tuple([(e.tag, len(e), (e.sourceline or 0) - line) for e in elements])
+        if not (layout := self._layouts.get(key)):
+            layout = self._layouts[key] = _Layout(len(leaves), _fields_among(leaves, reading))
+        layout.texts += [(leaf.text or "").encode() for leaf in leaves]
+        layout.texts += run.texts
+        count, step = 1 + run.count, run.lines_each
+        layout.rows += range(row, row + count)
+        self.lines += range(line, line + count * step, step) if step else [line] * count
+
+    def columns(self) -> dict[str, Column]:
+        lines = np.array(self.lines, np.int64)
+        parts: dict[str, list[Column]] = {name: [] for name in _GROUPS}
+        for layout in self._layouts.values():
+            rows = np.array(layout.rows, np.int64)
+            for name in layout.fields:
+                parts[name].append(layout.column(name, rows, lines))
+        return {name: Column.join(name, columns) for name, columns in parts.items()}
+
+
+def _fields_among(
+    leaves: list[etree._Element], reading: etree._Element
+) -> dict[str, tuple[int, int]]:
+    fields: dict[str, tuple[int, int]] = {}
+    for index, leaf in enumerate(leaves):
+        name = local_name(leaf)
+        if name in _GROUPS and _group_of(leaf, reading) == _GROUPS[name]:
+            # ESPI allows several qualities, and its own timePeriod before the format's.
+            if name in fields and not _GROUPS[name]:
+                raise repeated(name, line=leaf.sourceline)
+            fields[name] = index, (leaf.sourceline or 0) - (reading.sourceline or 0)
+    return fields
+
+
+def _group_of(leaf: etree._Element, reading: etree._Element) -> str | None:
+    """The element between the reading and its leaf: empty for none, None for several."""
+    parent = leaf.getparent()
+    if parent is reading:
+        return ""
+    return local_name(parent) if parent is not None and parent.getparent() is reading else None
