@@ -30,12 +30,16 @@ class TestEveryRealReadingsFile:
             assert series["obis"] == expected["obis"].removesuffix("*255")
             assert (series["origin"] == "original") == expected["original"]
             assert series["count"] == expected["count"]
-            assert (series["first"], series["last"]) == (in_utc(first["time"]), in_utc(last["time"]))
+            assert (series["first"], series["last"]) == (
+                in_utc(first["time"]),
+                in_utc(last["time"]),
+            )
             assert Decimal(series["first_value"]) == first["value"] * scale
             assert Decimal(series["total"]) == (last["value"] - first["value"]) * scale
             if expected["original"]:
                 assert series["status_counts"] == expected["status_counts"]
-                assert (series["period_seconds"] or 0) == expected["period_s"]
+            if expected.get("period_s"):  # TRuDI finds none in a list of 45 minutes
+                assert series["period_seconds"] == expected["period_s"]
 
     def test_is_written_again_valid_and_with_all_its_values_and_evidence(self, case):
         data = xml_of(case["file"])

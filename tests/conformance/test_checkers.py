@@ -16,7 +16,9 @@ RULE_OF_REFUSAL = {
     "billing_period_under_one_day": "S4",
 }
 READINGS, SUPPLIER = "readings/taf2/result_single_day.xml", "supplier/taf2/supplier_single_day.xml"
-BLOCK = "<IntervalBlock><interval><duration>1</duration><start>2017-01-01T00:00:00Z</start></interval>"
+BLOCK = (
+    "<IntervalBlock><interval><duration>1</duration><start>2017-01-01T00:00:00Z</start></interval>"
+)
 LOG = "<LogEntry><LogEvent><level>1</level></LogEvent>{}</LogEntry><MeterReading>"
 
 

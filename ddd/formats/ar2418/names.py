@@ -12,6 +12,8 @@ EXTENSION = "urn:datendienst:if3dcon:1"
 DELTA_DATA = 4
 """ESPI's accumulation behaviour of values that are quantities, not meter readings."""
 
+DEFAULT_QUALITY = "ReadingType/defaultQuality"
+
 INT16 = range(-(2**15), 2**15)
 INT48 = range(-(2**47), 2**47 + 1)
 SCALERS = range(-12, 13)

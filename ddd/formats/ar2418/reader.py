@@ -179,7 +179,7 @@ def _list_extras(node: Node, origin: Origin) -> dict[str, str]:
     """Without what the kind and the origin of a series already say."""
     implied = {"ReadingType/accumulationBehaviour": str(names.DELTA_DATA)}
     if origin is Origin.COMPUTED:
-        implied["ReadingType/defaultQuality"] = str(Quality.DERIVED.value)
+        implied[names.DEFAULT_QUALITY] = str(Quality.DERIVED.value)
     return {path: text for path, text in extras.of_list(node).items() if implied.get(path) != text}
 
 

@@ -172,9 +172,6 @@ def _reading_type(series: Series, *, is_draft: bool) -> Node:
         length = series.span.seconds
     codes = {
         "accumulationBehaviour": names.DELTA_DATA if series.kind is Kind.INTERVAL else None,
-        "defaultQuality": Quality.DERIVED
-        if is_draft and series.origin is Origin.COMPUTED
-        else None,
         "intervalLength": (length or 0) if is_draft else None,
         "powerOfTenMultiplier": readings.multiplier[0] if len(readings) else 0,
         "uom": series.unit,
@@ -182,6 +179,8 @@ def _reading_type(series: Series, *, is_draft: bool) -> Node:
     own = {
         f"ReadingType/{name}": str(int(code)) for name, code in codes.items() if code is not None
     }
+    if is_draft and series.origin is Origin.COMPUTED and names.DEFAULT_QUALITY not in series.extras:
+        own[names.DEFAULT_QUALITY] = str(Quality.DERIVED.value)
     return branch(
         "ReadingType",
         espi_leaves({**series.extras, **own}, *_ESPI_READING_TYPE, under="ReadingType/"),

@@ -16,7 +16,10 @@ class TestParse:
     @pytest.mark.parametrize(
         "data",
         [
-            *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+            *(
+                TEXT.encode(name)
+                for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+            ),
             TEXT.replace("UTF-8", "ISO-8859-15").encode("iso-8859-15"),
             TEXT.replace("UTF-8", "utf-16").encode(),
             codecs.BOM_UTF8 + b"\r\n\r\n" + TEXT.encode(),

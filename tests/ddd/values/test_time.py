@@ -58,7 +58,8 @@ class TestWallClock:
 
 class TestPeriod:
     @pytest.mark.parametrize(
-        ("day", "count"), [(date(2025, 3, 30), 92), (date(2024, 2, 29), 96), (date(2025, 10, 26), 100)]
+        ("day", "count"),
+        [(date(2025, 3, 30), 92), (date(2024, 2, 29), 96), (date(2025, 10, 26), 100)],
     )
     def test_of_a_day_has_its_own_number_of_quarter_hours(self, day, count):
         period = Period.of_days(day, day)
@@ -68,7 +69,11 @@ class TestPeriod:
     def test_touches_whole_local_months(self):
         months = Period.of_days(date(2023, 12, 31), date(2024, 2, 1)).months()
 
-        assert [str(month.last_day) for month in months] == ["2023-12-31", "2024-01-31", "2024-02-29"]
+        assert [str(month.last_day) for month in months] == [
+            "2023-12-31",
+            "2024-01-31",
+            "2024-02-29",
+        ]
 
     def test_cannot_be_empty(self):
         with pytest.raises(ValueError, match="must end after"):

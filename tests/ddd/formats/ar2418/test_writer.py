@@ -184,7 +184,9 @@ class TestWrite:
         assert not has_foreign_elements(ar2418.Dialect.GATEWAY)
 
     def test_starts_a_new_list_where_the_scaler_changes(self):
-        readings = Readings.of(target=START + 900 * np.arange(3), value=[1, 2, 30], scaler=[0, 0, -1])
+        readings = Readings.of(
+            target=START + 900 * np.arange(3), value=[1, 2, 30], scaler=[0, 0, -1]
+        )
 
         lists = written_and_read(a_series(readings=readings))
 
