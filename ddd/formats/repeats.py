@@ -12,6 +12,7 @@ from ddd.formats.safe_xml import MAX_TAGS, too_many_tags
 
 _LONGEST_ELEMENT = 8192
 _MAX_SHAPES = 64
+_MAX_RUNS = MAX_TAGS // 12  # as many as fit of a real reading, which has a dozen tags
 # Printable ASCII without markup, so whatever it matches is well-formed and needs no decoding.
 _PLAIN_TEXT = rb"([\t\n\r -%'-;=?-~]*)"
 _LEAF = re.compile(rb"(<[^/<>][^<>]*(?<!/)>)[^<]*(?=</)|(<[^<>]*/>)")
@@ -41,11 +42,17 @@ def fold(data: bytes, name: str) -> tuple[bytes, dict[int, Run]]:
     kept: list[bytes] = []
     runs: dict[int, Run] = {}
     patterns: dict[_Shape, re.Pattern[bytes]] = {}
-    kept_until = position = number = tags = 0
-    while token := tokens.search(data, position):
-        tags += data.count(b"<", position, token.end())
-        if tags > MAX_TAGS:
+    kept_until = counted_until = position = number = tags = 0
+    while True:
+        if position >= counted_until:
+            # Counting ahead is far quicker than searching, so a refusal does not wait for that.
+            found_at = data.find(name.encode(), position)
+            counted_until = found_at + 1 if found_at >= 0 else len(data) + 1
+            tags += data.count(b"<", position, counted_until)
+        if tags > MAX_TAGS or number > _MAX_RUNS:
             raise too_many_tags()
+        if not (token := tokens.search(data, position)):
+            break
         position = token.end()
         if not token[1]:
             continue

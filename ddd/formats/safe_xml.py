@@ -36,21 +36,22 @@ def root_name(data: bytes) -> str | None:
     return match["name"].decode() if match else None
 
 
-def parse(utf8: bytes) -> etree._Element:
+def parse(utf8: bytes, *, keep_comments: bool = False) -> etree._Element:
     prologue = _ROOT.match(utf8[:_PROLOGUE_BYTES])
     if not prologue or prologue["doctype"]:
         raise InputError(
             "XML must start with its root element; a DOCTYPE is not accepted.",
             line=1 + utf8.count(b"\n", 0, prologue.end() if prologue else 0),
         )
-    if utf8.count(b"<") + utf8.count(b"=") > MAX_TAGS:  # an attribute costs as much as a tag
+    # An attribute costs as much as a tag, and an empty element as much as two.
+    if sum(map(utf8.count, (b"<", b"=", b"/>"))) > MAX_TAGS:
         raise too_many_tags()
     parser = etree.XMLParser(
         encoding="utf-8",
         resolve_entities=False,
         load_dtd=False,
         no_network=True,
-        remove_comments=True,
+        remove_comments=not keep_comments,
         remove_pis=True,
         collect_ids=False,
     )
