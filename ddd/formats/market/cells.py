@@ -21,8 +21,8 @@ MAX_CELLS = 3_000_000
 _DELIMITERS = ";\t,|"
 _SAMPLE_LINES = 200
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=(.)"?[;,\t ]*(?=[\r\n])', re.IGNORECASE)
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_INVISIBLE = re.compile("[\x00\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _FORCED_TEXT = re.compile(r'="([^"]*)"|\'([-+=@0-9\'].*)', re.DOTALL)
 
 

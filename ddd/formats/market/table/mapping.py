@@ -1,0 +1,145 @@
+"""Which columns hold the values, and which ones say more about each row."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+from ddd.formats.market.cells import heading
+from ddd.formats.market.numbers import is_missing
+from ddd.formats.market.table.labels import Label, metering_point_in, read_label, split_unit
+from ddd.formats.market.table.layout import TIMES, Holds, Layout
+from ddd.values.messages import InputError, Message, quoted
+
+_POINT = re.compile(
+    r"z\w{0,2}hlpunkt|messpunkt|(mess|markt)lokation|\b(malo|melo|zp)\b|(metering|usage) point"
+)
+_METER = re.compile(r"^(z\w{0,2}hler|ger\w{0,2}te|meter) ?(nummer|nr|id|number|no)?$")
+_STATUS = re.compile(r"status|qualit|messwert|wertart|kennzeich|flag|ersatzwert")
+_UNIT = re.compile(r"einheit|^unit$")
+_SAMPLE = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Mapping:
+    values: list[list[int]]
+    """For each quantity its columns. Several are added: high and low tariff of one series."""
+    registers: list[int]
+    usage_point: int | None
+    meter: int | None
+    unit: int | None
+    qualifiers: list[int]
+    """Columns that name each row's OBIS code, direction or kind."""
+
+
+def map_columns(layout: Layout, wanted: int | None, warnings: list[Message]) -> Mapping:
+    labels = {index: read_label(layout.heading(index)) for index in layout.kinds}
+    numeric = [i for i in layout.columns(Holds.NUMBER) if not labels[i].is_no_quantity]
+    registers = [index for index in numeric if labels[index].is_register]
+    if wanted is None:
+        values = _choose(layout, [i for i in numeric if i not in registers] or registers, labels)
+    elif layout.kinds.get(wanted) in (None, Holds.NOTHING, *TIMES):
+        raise InputError(
+            "Column {column} holds no values. These hold numbers: {columns}.",
+            column=wanted + 1,
+            columns=_listed(layout, layout.columns(Holds.NUMBER)),
+        )
+    else:
+        values = [[wanted]]
+    used = {index for columns in values for index in columns}
+    if wanted is None and (unread := [index for index in numeric if index not in used]):
+        warnings.append(
+            Message(
+                "These columns are not read: {columns}. --column N reads another one.",
+                columns=_listed(layout, unread),
+            )
+        )
+    others = [i for i in layout.columns(Holds.TEXT, Holds.NUMBER, Holds.DATE) if i not in used]
+    texts = [index for index in others if layout.kinds[index] is Holds.TEXT]
+    names = {index: heading(layout.heading(index)) for index in others}
+    points = [i for i in others if _POINT.search(names[i]) and i not in numeric]
+    points += [index for index in texts if metering_point_in(_sample(layout, index)[0])]
+    meters = [index for index in others if _METER.search(names[index])]
+    units = [i for i in texts if _UNIT.search(names[i]) or split_unit(f"0 {_sample(layout, i)[0]}")[1]]
+    qualifiers = [
+        index
+        for index in texts
+        if index not in (*points, *meters, *units)
+        and all(_qualifies(read_label(cell)) for cell in _sample(layout, index))
+    ]
+    point, meter, unit = (next(iter(found), None) for found in (points, meters, units))
+    return Mapping(values, registers, point, meter, unit, qualifiers)
+
+
+def status_column(layout: Layout, value: int) -> int | None:
+    """The one named status column, or of several the one next to the values."""
+    named = [
+        index
+        for index in layout.columns(Holds.TEXT, Holds.NOTHING)
+        if _STATUS.search(heading(layout.heading(index)))
+    ]
+    if len(named) == 1:
+        return named[0]
+    return next((index for index in (value + 1, value - 1) if index in named), None)
+
+
+def in_titles(layout: Layout) -> tuple[str, str]:
+    """The usage point and the meter, from rows such as `Zählernummer;123`."""
+    pairs = [
+        (heading(row.cells[0]), row.cells[1]) for row in layout.above if len(row.cells) == 2
+    ]
+    pairs = pairs[:-1] if layout.above and len(layout.above[-1].cells) == 2 else pairs
+    point = metering_point_in(" ".join(" ".join(row.cells) for row in layout.titles))
+    return (
+        point or next((value for name, value in pairs if _POINT.search(name)), ""),
+        next((value for name, value in pairs if _METER.search(name)), ""),
+    )
+
+
+def _choose(layout: Layout, candidates: list[int], labels: dict[int, Label]) -> list[list[int]]:
+    """The best column of each direction, if their headings or their lengths show one."""
+    if not candidates:
+        raise InputError("No column holds readings. If one does, name it with --column N.")
+
+    def standing(index: int) -> tuple[int, ...]:
+        label = labels[index]
+        is_power = bool(label.measure and label.measure.is_power)
+        is_reactive = bool(label.measure and "va" in label.measure.symbol.lower())
+        is_labelled = bool(label.measure or label.obis or label.names_use or label.stage)
+        filled = sum(not is_missing(row.cell(index)) for row in layout.rows)
+        is_named = label.is_export is not None
+        return is_labelled, not is_reactive, not is_power, not label.stage, is_named, filled
+
+    chosen = []
+    for is_export in (False, True):
+        ranked = {i: standing(i) for i in candidates if bool(labels[i].is_export) == is_export}
+        best = [index for index in ranked if ranked[index] == max(ranked.values())]
+        if not best or (not ranked[best[0]][0] and any(standing(i)[0] for i in candidates)):
+            continue
+        if labels[best[0]].stage:
+            stages = [i for i in ranked if ranked[i][:4] == ranked[best[0]][:4]]
+            chosen += [[i] for i in stages] if labels[best[0]].is_register else [stages]
+            continue
+        totals = [index for index in best if labels[index].is_total]
+        rivals = list(ranked) if not ranked[best[0]][0] else totals or best
+        if len(rivals) == 1:
+            chosen.append(rivals)
+        elif not chosen:
+            raise InputError(
+                "Several columns could hold the values: {columns}. Name one with --column N.",
+                columns=_listed(layout, rivals),
+            )
+    return chosen
+
+
+def _qualifies(label: Label) -> bool:
+    return bool(label.obis or label.names_use or label.is_register or label.is_interval)
+
+
+def _sample(layout: Layout, index: int) -> list[str]:
+    filled = (cell for row in layout.rows if (cell := row.cell(index)))
+    return list(islice(filled, _SAMPLE)) or [""]
+
+
+def _listed(layout: Layout, columns: list[int]) -> str:
+    names = ((index + 1, layout.heading(index)) for index in columns[:_SAMPLE])
+    return ", ".join(f"{n} ({quoted(name)})" if name else str(n) for n, name in names) or "–"

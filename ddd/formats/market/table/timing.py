@@ -1,0 +1,236 @@
+"""From a table's time columns to the start and the length of each row's interval."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ddd.formats.market.cells import Column, heading
+from ddd.formats.market.quantities import usual_length
+from ddd.formats.market.stamps import Stamp, parse_stamp, read_stamps, to_instants
+from ddd.formats.market.table.labels import named_end
+from ddd.formats.market.table.layout import TIMES, Holds, Layout, split_range
+from ddd.values import grid
+from ddd.values.clock import DAY, HOUR, Int64s, local_date, local_midnight, wall_clock
+from ddd.values.messages import InputError, Message
+from ddd.values.readings import Flags
+
+End = Literal["start", "end"]
+_Stamps = list[Stamp | None]
+
+_ZONE_HEADING = re.compile(r"zeitzone|time ?zone|offset|versatz")
+
+
+@dataclass(frozen=True, slots=True)
+class Clock:
+    """The times of each row: one, or a start and an end."""
+
+    lines: list[int]
+    stamps: list[Stamp]
+    ends: _Stamps
+    named: End | None
+    """What the heading of a single time calls it."""
+
+    def select(self, rows: Sequence[int]) -> "Clock":
+        return Clock(
+            [self.lines[at] for at in rows],
+            [self.stamps[at] for at in rows],
+            [self.ends[at] for at in rows],
+            self.named,
+        )
+
+
+class Intervals(NamedTuple):
+    start: Int64s
+    duration: Int64s
+    is_skipped: Flags
+    """The row names a time that the clock skipped."""
+
+
+class _Part(NamedTuple):
+    column: Column
+    name: str
+    stamps: _Stamps
+
+
+def read_clock(layout: Layout, date_order: str | None) -> Clock:
+    parts = _parts(layout, date_order)
+    times = parts[Holds.TIME]
+    dates = parts[Holds.DATE]
+    moments = parts[Holds.STAMP]
+    if times:  # a date column that Excel saved with 00:00
+        dates += [part for part in moments if not any(s and s.seconds for s in part.stamps)]
+        moments = [part for part in moments if part not in dates]
+    if not moments and not dates:
+        raise InputError("No column holds dates.")
+    if not moments and times:
+        moments = [_joined(dates[min(at, len(dates) - 1)], time) for at, time in enumerate(times)]
+    moments = [_in_utc(part) for part in moments or dates]
+    is_utc = [bool(re.search(r"\b(utc|gmt)\b", heading(part.name))) for part in moments]
+    if any(is_utc):  # the same times may be given in local time as well
+        moments = [part for part, utc in zip(moments, is_utc, strict=True) if utc]
+    first, second = _start_and_end(moments)
+    if None in first.stamps:
+        raise first.column.error(first.stamps.index(None), Message("a date with its time"))
+    stamps = _with_zones(layout, list(filter(None, first.stamps)))
+    ends: _Stamps = second.stamps if second else [None] * len(stamps)
+    return Clock(first.column.lines, stamps, ends, named_end(first.name))
+
+
+def intervals(clock: Clock, zone: ZoneInfo, end: End) -> Intervals:
+    """`end` says what a single time names. A row with both needs no such word."""
+    if any(clock.ends):
+        return _between(clock, zone)
+    instants, is_skipped = to_instants(clock.stamps, zone, are_ends=end == "end")
+    period = period_of(clock)
+    if period < DAY:
+        duration = np.full(len(instants), period)
+        return Intervals(instants - period * (end == "end"), duration, is_skipped)
+    other = _calendar_step(instants, period if end == "start" else -period, zone)
+    return Intervals(np.minimum(instants, other), np.abs(other - instants), is_skipped)
+
+
+def period_of(clock: Clock) -> int:
+    period = grid.infer_period(np.array([stamp.wall for stamp in clock.stamps]))
+    if period is None and clock.stamps[0].seconds is None:
+        return DAY
+    if period is None:
+        raise InputError(
+            "The times do not show how long an interval is. Give more rows, or a column of ends.",
+            line=clock.lines[0],
+        )
+    return period
+
+
+def end_by_edges(clock: Clock) -> End | None:
+    """Exports cover whole days: starts run from 00:00 to 23:45, and ends from 00:15 to 24:00."""
+    if all(stamp.seconds is None for stamp in clock.stamps):
+        return "start"
+    if any(stamp.seconds == DAY for stamp in clock.stamps):
+        return "end"
+    period = period_of(clock)
+    walls = [stamp.wall for stamp in clock.stamps]
+    first, last = min(walls) % DAY, max(walls) % DAY
+    if period >= DAY:
+        return "start" if first == 0 else None
+    starts = first == 0 or last == DAY - period
+    ends = first == period or last == 0
+    return None if starts == ends else "start" if starts else "end"
+
+
+def _parts(layout: Layout, date_order: str | None) -> dict[Holds, list[_Part]]:
+    parts: dict[Holds, list[_Part]] = {kind: [] for kind in TIMES}
+    for index in layout.columns(*TIMES):
+        column, kind, name = layout.column(index), layout.kinds[index], layout.heading(index)
+        if re.search(r"obis|kennzahl|nummer|dauer|duration|erstellt|exportiert", heading(name)):
+            continue
+        halves = [column]
+        if split_range(column.cells[0])[1]:
+            cells = zip(*map(split_range, column.cells), strict=True)
+            halves = [replace(column, cells=list(half)) for half in cells]
+        found = [_Part(half, name, read_stamps(half, date_order=date_order)) for half in halves]
+        if kind is Holds.STAMP and len(found) == 2:
+            found[1] = _dated_like(found[0], found[1])
+        parts[kind] += found
+    return parts
+
+
+def _dated_like(start: _Part, end: _Part) -> _Part:
+    stamps = [
+        b._replace(day=a.day) if a and b and b.day is None else b
+        for a, b in zip(start.stamps, end.stamps, strict=True)
+    ]
+    return end._replace(stamps=stamps)
+
+
+def _joined(dates: _Part, times: _Part) -> _Part:
+    """A date may stand only in the first row of its day."""
+    day, stamps = None, list[Stamp | None]()
+    for date, time in zip(dates.stamps, times.stamps, strict=True):
+        day = date.day if date else day
+        is_whole = time and time.seconds is not None and day is not None
+        stamps.append(time._replace(day=day) if time and is_whole else None)
+    return _Part(times.column, f"{dates.name} {times.name}", stamps)
+
+
+def _in_utc(part: _Part) -> _Part:
+    """Applies a heading such as `Zeit (UTC)` or `Zeit (UTC+1)`. A bare time needs its date."""
+    stamps = [stamp if stamp and stamp.day is not None else None for stamp in part.stamps]
+    if match := re.search(r"\b(?:UTC|GMT) ?([+-][0-9]{1,2})?\b", part.name.replace("_", " "), re.I):
+        offset = int(match[1] or 0) * HOUR
+        stamps = [s._replace(offset=offset) if s and s.offset is None else s for s in stamps]
+    return part._replace(stamps=stamps)
+
+
+def _start_and_end(moments: list[_Part]) -> tuple[_Part, _Part | None]:
+    if len(moments[0].stamps) > 2:  # a time that never changes is that of the export
+        moments = [part for part in moments if len(set(part.stamps)) > 1] or moments[:1]
+    if len(moments) == 1:
+        return moments[0], None
+    first, second = moments[:2]
+    pairs = zip(first.stamps, second.stamps, strict=True)
+    lengths = [b.wall - a.wall for a, b in pairs if a and b]
+    usual = sorted(lengths)[len(lengths) // 2] if lengths else 0
+    if usual == 0 and not (named_end(first.name) and named_end(second.name)):
+        return first, None
+    is_reversed = named_end(first.name) == "end" if named_end(second.name) else usual < 0
+    return (second, first) if is_reversed else (first, second)
+
+
+def _with_zones(layout: Layout, stamps: list[Stamp]) -> list[Stamp]:
+    """A column of MEZ and MESZ, or of offsets, settles the repeated hour."""
+    for index in layout.columns(Holds.TEXT):
+        if _ZONE_HEADING.search(heading(layout.heading(index))):
+            cells = layout.column(index).cells
+            zones = {cell: parse_stamp(f"00:00 {cell}") for cell in set(cells)}
+            offsets = {cell: zone.offset for cell, zone in zones.items() if zone}
+            return [
+                Stamp(s.day, s.seconds, offsets.get(cell)) if s.offset is None else s
+                for s, cell in zip(stamps, cells, strict=True)
+            ]
+    return stamps
+
+
+def _between(clock: Clock, zone: ZoneInfo) -> Intervals:
+    if None in clock.ends:
+        raise InputError("The row lacks its end.", line=clock.lines[clock.ends.index(None)])
+    ends = list(filter(None, clock.ends))
+    start, is_skipped = to_instants(clock.stamps, zone)
+    start_wall = np.array([stamp.wall for stamp in clock.stamps])
+    end_wall = np.array([stamp.wall for stamp in ends])
+    end_wall += end_wall % 60 == 59  # 00:14:59
+    end_wall += DAY * ((end_wall <= start_wall) & (end_wall % DAY == 0))  # 00:00 by the old date
+    if all(stamp.seconds is None for stamp in ends) and not np.isin(end_wall, start_wall).any():
+        end_wall += DAY * (end_wall - start_wall != DAY)  # 01.01. to 31.01. includes the 31st
+    shown = end_wall - start_wall
+    duration = shown.copy()
+    if all(stamp.offset is not None for stamp in ends):
+        duration = end_wall - np.array([stamp.offset for stamp in ends]) - start
+    else:
+        usual = usual_length(shown)
+        is_odd = ((shown != usual) | (usual > HOUR)) & (wall_clock(start, zone) == start_wall)
+        for shift in (HOUR, -HOUR, 0):  # the clock may have changed between start and end
+            length = shown + shift
+            fits = is_odd & (length > 0) & (wall_clock(start + length, zone) == end_wall)
+            duration[fits] = length[fits]
+    if (is_reversed := (duration <= 0) & ~is_skipped).any():
+        line = clock.lines[int(is_reversed.argmax())]
+        raise InputError("The interval does not end after it starts.", line=line)
+    return Intervals(start, duration, is_skipped)
+
+
+def _calendar_step(instants: Int64s, step: int, zone: ZoneInfo) -> Int64s:
+    """The same time of day, that many days or a month on or back."""
+    moved = []
+    for instant in instants.tolist():
+        day = local_date(instant, zone)
+        other = day + timedelta(days=step // DAY)
+        if abs(step) == grid.MONTH:
+            near = day.replace(day=1) + timedelta(days=31 if step > 0 else -1)
+            other = near.replace(day=1) + timedelta(days=day.day - 1)
+        moved.append(local_midnight(other, zone) + instant - local_midnight(day, zone))
+    return np.array(moved, dtype=np.int64)
