@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ddd.formats.market import edifact, quantities
+from ddd.formats.market.cancellations import qualified
 from ddd.formats.market.edifact import EdiMessage, Segment
 from ddd.formats.market.quantities import Measure
 from ddd.formats.options import Options
@@ -85,7 +86,9 @@ def _read_message(message: EdiMessage, warnings: list[Message]) -> Iterator[Mete
     document = message.find("BGM")
     if not document:
         raise message.header.error(Message("The message lacks {segment}.", segment="BGM"))
-    reference, created = document.get(1), _created(message, warnings)
+    sender = message.find("NAD+MS")
+    issuer = sender.get(1) if sender else ""
+    reference, created = qualified(issuer, document.get(1)), _created(message, warnings)
     locations = _locations(message)
     if document.get(2) == _CANCELLATION:
         original = message.find("RFF+ACW")
@@ -93,7 +96,9 @@ def _read_message(message: EdiMessage, warnings: list[Message]) -> Iterator[Mete
             raise document.error(Message("The message lacks {segment}.", segment="RFF+ACW"))
         warnings.append(Message("It cancels the message {reference}.", reference=cancels))
         for identifier in [location.identifier for location in locations] or [""]:
-            yield Metering(usage_point_id=identifier, reference=reference, cancels=cancels)
+            yield Metering(
+                usage_point_id=identifier, reference=reference, cancels=qualified(issuer, cancels)
+            )
         return
     for location in locations:
         series = [

@@ -8,6 +8,7 @@ from lxml import etree
 
 from ddd.formats import safe_xml
 from ddd.formats.market import quantities
+from ddd.formats.market.cancellations import qualified
 from ddd.formats.market.numbers import plain_number
 from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
@@ -37,12 +38,15 @@ def recognises(data: bytes) -> bool:
 
 def read(data: bytes, _options: Options) -> Parsed:
     root = safe_xml.parse(safe_xml.as_utf8(data))
-    document = _without(root, "MeteringData").require(f"{_HEADER}/InstanceDocument")
+    header = _without(root, "MeteringData").require(_HEADER)
+    document = header.require("InstanceDocument")
     if (status := document.require("Status")).text.strip() not in (_ORIGINAL, _REPLACEMENT):
         raise status.unexpected(Message("9 for an original or 5 for a replacement"))
     warnings: list[Message] = []
     created = document.require("Creation").as_instant()
-    reference = document.string("DocumentID", longest=200)
+    reference = qualified(
+        header.optional("Sender/ID", _code) or "", document.string("DocumentID", longest=64)
+    )
     meterings = [
         _read_block(block, created, reference, warnings)
         for block in root.iterchildren("{*}MeteringData")

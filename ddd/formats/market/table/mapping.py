@@ -59,7 +59,9 @@ def map_columns(layout: Layout, wanted: int | None, warnings: list[Message]) -> 
     points = [i for i in others if _POINT.search(names[i]) and i not in numeric]
     points += [index for index in texts if metering_point_in(_sample(layout, index)[0])]
     meters = [index for index in others if _METER.search(names[index])]
-    units = [i for i in texts if _UNIT.search(names[i]) or split_unit(f"0 {_sample(layout, i)[0]}")[1]]
+    units = [
+        i for i in texts if _UNIT.search(names[i]) or split_unit(f"0 {_sample(layout, i)[0]}")[1]
+    ]
     qualifiers = [
         index
         for index in texts
@@ -84,9 +86,7 @@ def status_column(layout: Layout, value: int) -> int | None:
 
 def in_titles(layout: Layout) -> tuple[str, str]:
     """The usage point and the meter, from rows such as `Zählernummer;123`."""
-    pairs = [
-        (heading(row.cells[0]), row.cells[1]) for row in layout.above if len(row.cells) == 2
-    ]
+    pairs = [(heading(row.cells[0]), row.cells[1]) for row in layout.above if len(row.cells) == 2]
     pairs = pairs[:-1] if layout.above and len(layout.above[-1].cells) == 2 else pairs
     point = metering_point_in(" ".join(" ".join(row.cells) for row in layout.titles))
     return (

@@ -171,13 +171,11 @@ def _rows_that_count(group: Group, found: Intervals, notes: list[Message]) -> li
     """Without empty rows, totals between the intervals, the hour that March skips, and repeats."""
     lines, numbers = group.clock.lines, group.numbers
     has_value = np.array([number is not None for number in numbers])
-    is_total = np.zeros(len(numbers), dtype=bool)
-    if len(short := np.sort(found.start[has_value & (found.duration <= HOUR)])):
-        first, past = np.searchsorted(short, [found.start, found.start + found.duration])
-        is_total = has_value & (found.duration >= DAY - HOUR) & (past > first)
+    has_totals = quantities.usual_length(found.duration) <= HOUR and not group.said[0].is_interval
+    is_total = has_value & (found.duration >= DAY - HOUR) & has_totals
     left_out: dict[Message, list[int]] = {
         Message("have no value"): np.flatnonzero(~has_value & ~found.is_skipped).tolist(),
-        Message("are totals of other rows"): np.flatnonzero(is_total).tolist(),
+        Message("hold a day or more between shorter intervals"): np.flatnonzero(is_total).tolist(),
         Message("lie in the hour that the clock skipped"): (skipped := []),
         Message("repeat another row"): (repeats := []),
     }

@@ -1,28 +1,22 @@
 """Reads a table's values as series. It says what it understood, and asks for what it cannot."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
 
 from ddd.formats.market import quantities
 from ddd.formats.market.cells import read_tables
 from ddd.formats.market.numbers import decimal_sign_of, read_numbers
-from ddd.formats.market.quantities import KW, KWH, Measure
-from ddd.formats.market.stamps import to_instants
 from ddd.formats.market.table import labels, timing
-from ddd.formats.market.table.labels import Label, read_label
+from ddd.formats.market.table.labels import read_label
 from ddd.formats.market.table.layout import Holds, Layout, find_layout
 from ddd.formats.market.table.mapping import Mapping, in_titles, map_columns, status_column
 from ddd.formats.market.table.meaning import Group, Numbers, series_of
-from ddd.formats.market.table.timing import Clock, End, Intervals
+from ddd.formats.market.table.timing import Clock
 from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
-from ddd.values.clock import BERLIN
 from ddd.values.messages import InputError, Message, distinct, quoted
-from ddd.values.obis import Obis
-from ddd.values.series import Origin, Series
-from ddd.values.units import Unit
+from ddd.values.series import Series
 
 MAX_SERIES = 1000
 
@@ -48,7 +42,10 @@ def read(data: bytes, options: Options) -> Parsed:
             continue
         if any(_clash(old, new) for old in found for new in series):
             warnings.append(
-                Message("Sheet {name} covers the same time again, and is not read.", name=quoted(table.sheet))
+                Message(
+                    "Sheet {name} covers the same time again, and is not read.",
+                    name=quoted(table.sheet),
+                )
             )
         else:
             found += series

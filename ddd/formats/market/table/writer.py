@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ddd.values.current import Rank, ranks
 from ddd.values.messages import InputError
 from ddd.values.readings import Readings
 from ddd.values.series import Kind, Origin, Series
-from ddd.values.status import Grade, Quality, Status
+from ddd.values.status import Quality, Status
 from ddd.values.units import format_quantity, scaled
 
 _WIDTHS = {
@@ -117,13 +117,21 @@ def _rows_of(series: Series, usage_point_id: str) -> Iterator[_Row]:
     ):
         number = scaled(value, exponent)
         yield _Row(
-            about, wall, end if is_interval else None, _ZONES[offset], number, measure.symbol, status
+            about,
+            wall,
+            end if is_interval else None,
+            _ZONES[offset],
+            number,
+            measure.symbol,
+            status,
         )
 
 
 def _status_words(readings: Readings) -> list[str]:
     rank = ranks(readings)
-    is_true = readings.is_valid & ~np.isin(readings.quality, (Quality.ESTIMATED, Quality.PROVISIONAL))
+    is_true = readings.is_valid & ~np.isin(
+        readings.quality, (Quality.ESTIMATED, Quality.PROVISIONAL)
+    )
     keeps_quality = readings.is_valid | readings.is_substitute | (rank == Rank.PLACEHOLDER)
     quality = np.select(
         [is_true, keeps_quality], [Quality.VALIDATED, readings.quality], Quality.QUESTIONABLE
