@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import django_stubs_ext
 import environ
 
-from portal import datafolder
+from portal import catalogue, datafolder
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -84,6 +84,7 @@ WHITENOISE_USE_FINDERS = True  # so there is no collectstatic step
 
 LANGUAGE_CODE = "de"
 LANGUAGES = [("de", "Deutsch"), ("en", "English")]
+LOCALE_PATHS = [catalogue.compiled(DATA_DIR)]
 FORMAT_MODULE_PATH = "portal.formats"
 TIME_ZONE = "Europe/Berlin"
 USE_TZ = True

@@ -28,5 +28,5 @@ def beat(schedule: Path) -> list[str]:
     return [*_CELERY, "beat", "--schedule", str(schedule)]
 
 
-def command(*arguments: str) -> list[str]:
-    return [sys.executable, "-m", "portal", *arguments]
+def demo_history() -> list[str]:
+    return [sys.executable, "-m", "portal.demo"]

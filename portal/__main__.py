@@ -1,3 +1,0 @@
-from portal.cli import main
-
-main()

@@ -1,0 +1,1 @@
+"""The accounts and data of `serve --demo`."""
