@@ -32,6 +32,7 @@ INSTALLED_APPS = [
     "billing.tariffs",
     "ddd.deliveries",
     "ddd.readings",
+    "ddd.trust",
     "ddd.masterdata",
     "ddd.jobs",
     "ddd.audit",

@@ -95,13 +95,14 @@ def _is_as_signed(series: Series) -> Flags:
         & (readings.status == status_from_words(readings.status_word)),
         ~readings.has(Detail.VENDOR_STATUS) | (readings.status == Status.CRITICAL_ERROR),
     )
+    # Substitutes also fill market partners' channels, which have intervals and no meter.
+    is_named = np.fromiter(map(name_fits.__getitem__, names), bool) & (readings.duration == 0)
     is_on_time = np.abs(readings.target - readings.capture) <= QUARTER_HOUR // 2
     is_as_signed: Flags = (
-        np.fromiter(map(name_fits.__getitem__, names), bool)
+        (is_named | readings.is_substitute)
         & status_fits
         & (is_on_time | (readings.status > Status.WARNING))
         & (np.abs(readings.scaler + readings.multiplier) < 10)
-        & (readings.duration == 0)
         & (series.unit.accumulates or series.obis.processing != _TIME_INTEGRAL)
     )
     return is_as_signed

@@ -4,7 +4,8 @@
 found, which is cheap and changes with each new certificate, root or revocation.
 """
 
-from dataclasses import replace
+import hashlib
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,14 +13,12 @@ from ddd.evidence import edl40, ppc
 from ddd.evidence.keys import Identity
 from ddd.evidence.trust import Signers
 from ddd.formats.gateway import layouts
-from ddd.formats.records import Certificate, CertificateKind
 from ddd.values.identifiers import maker_of, normalise_device_id
-from ddd.values.messages import InputError
 from ddd.values.readings import ByteStrings, Detail, Flags, Readings, byte_strings
 from ddd.values.series import Series
 from ddd.values.verdicts import Verdict
 
-_FAILURES = {v.value for v in (Verdict.MISMATCH, Verdict.UNKNOWN_LAYOUT, Verdict.NO_KEY)}
+_NO_KEYS = {b"", Verdict.MISMATCH.value, Verdict.UNKNOWN_LAYOUT.value, Verdict.NO_KEY.value}
 
 
 def compute(series: Series, *, gateway_id: str, meter_key: bytes = b"") -> ByteStrings:
@@ -49,7 +48,7 @@ def judge(series: Series, findings: ByteStrings, *, gateway_id: str, signers: Si
     readings, verdicts = series.readings, findings.copy()
     is_of_meter = _has_layout(readings, layouts.EDL40)
     confirmed = signers.store.meter_keys.get(normalise_device_id(series.meter_id))
-    for key in set(findings.tolist()) - _FAILURES - {b""}:
+    for key in keys_among(findings.tolist()):
         is_key = _equal(findings, key)
         verdicts[is_key & is_of_meter] = (
             Verdict.VALID if key == confirmed else Verdict.UNCONFIRMED
@@ -64,21 +63,16 @@ def judge(series: Series, findings: ByteStrings, *, gateway_id: str, signers: Si
     return readings.with_detail(Detail.VERDICT, verdicts)
 
 
-def sign_substitutes(series: Series, operator: Identity) -> tuple[Series, Certificate]:
-    """The series signed in PPC's layout, and the certificate that its readings now name."""
-    require_signing_key(operator)
-    certificate = Certificate(CertificateKind.SIGNATURE, operator.certificate)
-    named = series.readings.with_detail(
-        Detail.CERTIFICATE, [certificate.sha256] * len(series.readings)
+def keys_among(findings: Iterable[bytes]) -> set[bytes]:
+    return set(findings) - _NO_KEYS
+
+
+def sign_substitutes(series: Series, operator: Identity) -> Readings:
+    """Signed in PPC's layout, and naming the operator's certificate."""
+    sha256 = hashlib.sha256(operator.certificate).digest()
+    return ppc.sign(series, operator.key).with_detail(
+        Detail.CERTIFICATE, [sha256] * len(series.readings)
     )
-    return replace(
-        series, readings=ppc.sign(series.with_readings(named), operator.key)
-    ), certificate
-
-
-def require_signing_key(operator: Identity) -> None:
-    if not isinstance(operator.key.curve, ppc.CURVE):
-        raise InputError("A key that signs values must be on the curve brainpoolP256r1.")
 
 
 def _has_layout(readings: Readings, layout: bytes) -> Flags:

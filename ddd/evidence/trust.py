@@ -82,7 +82,7 @@ class Signers:
         ranks = np.full(len(signed_at), _RANK[Verdict.UNCONFIRMED])
         for certificate in self._by_key.get(key, ()):
             ranks = np.minimum(ranks, _RANK[Verdict.UNTRUSTED])
-            is_own = not wanted or certificates.gateway_of(certificate) in wanted
+            is_own = wanted <= {certificates.gateway_of(certificate)}
             is_entitled = np.logical_or(is_own, is_substitute) & certificates.is_for_signing(
                 certificate
             )
@@ -95,6 +95,23 @@ class Signers:
                 )
                 ranks = np.minimum(ranks, found)
         return byte_strings([verdict.value for verdict in _RANKED])[ranks]
+
+    def needed_for(self, key: bytes) -> list[Chain]:
+        """The certificates that name the key, each with its authorities if it has any."""
+        return [
+            chain
+            for certificate in self._by_key.get(key, ())
+            for chain in self.chains_to(certificate) or [Chain.of(certificate)]
+        ]
+
+    def standing(self) -> bytes:
+        """Equal for two sets of signers that give the same verdicts."""
+        facts = sorted(
+            (c.signature, sorted((x.first, x.last, x.revoked_at) for x in self.chains_to(c)))
+            for c in self.certificates
+            if not certificates.is_authority(c) or certificates.gateway_of(c)
+        )
+        return repr(facts).encode()
 
     def chains_to(self, certificate: x509.Certificate) -> list[Chain]:
         if certificate not in self._chains:

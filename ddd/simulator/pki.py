@@ -13,21 +13,14 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.x509.oid import NameOID
 
+from ddd.evidence.issuing import CERTIFYING, DECRYPTING, SIGNING, issue
 from ddd.evidence.keys import Identity
 from ddd.formats.records import Certificate, CertificateKind
 from ddd.values.clock import DAY, to_datetime
 from ddd.values.periods import Period
 
 _LIFETIME = Period.of_days(date(2000, 1, 1), date(2099, 12, 31))
-_USAGES = (
-    *("digital_signature", "content_commitment", "key_encipherment", "data_encipherment"),
-    *("key_agreement", "key_cert_sign", "crl_sign", "encipher_only", "decipher_only"),
-)
-_CERTIFYING = ("key_cert_sign", "crl_sign")
-_SIGNING = ("digital_signature",)
-_DECRYPTING = ("key_agreement", "key_encipherment")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,25 +29,23 @@ class Pki:
 
     @property
     def root(self) -> Identity:
-        return _issue(self.seed, "Simulated-Root.CA", _LIFETIME, _CERTIFYING, issuer=None)
+        return _issue(self.seed, "Simulated-Root.CA", _LIFETIME, CERTIFYING, issuer=None)
 
     @property
     def sub_ca(self) -> Identity:
-        return _issue(self.seed, "Simulated-Sub.CA", _LIFETIME, _CERTIFYING, issuer=self.root)
+        return _issue(self.seed, "Simulated-Sub.CA", _LIFETIME, CERTIFYING, issuer=self.root)
 
     def gateway(self, gateway_id: str, validity: Period) -> Identity:
         name = f"{gateway_id.upper()}.SMGW"
-        return _issue(self.seed, name, validity, _SIGNING, issuer=self.sub_ca)
+        return _issue(self.seed, name, validity, SIGNING, issuer=self.sub_ca)
 
     def operator_signing(self, validity: Period = _LIFETIME) -> Identity:
         """For substitute values."""
-        return _issue(self.seed, "Simulated-Operator.EMT", validity, _SIGNING, issuer=self.sub_ca)
+        return _issue(self.seed, "Simulated-Operator.EMT", validity, SIGNING, issuer=self.sub_ca)
 
     def operator_encryption(self, validity: Period = _LIFETIME) -> Identity:
         """What gateways encrypt their deliveries to."""
-        return _issue(
-            self.seed, "Simulated-Operator.EMT", validity, _DECRYPTING, issuer=self.sub_ca
-        )
+        return _issue(self.seed, "Simulated-Operator.EMT", validity, DECRYPTING, issuer=self.sub_ca)
 
     def records(self, *devices: Identity) -> tuple[Certificate, ...]:
         """The certificates as a delivery carries them."""
@@ -73,7 +64,6 @@ class Pki:
             .issuer_name(x509.load_der_x509_certificate(issuer.certificate).subject)
             .last_update(to_datetime(issued))
             .next_update(to_datetime(issued + 7 * DAY))
-            .add_extension(_authority(issuer.key), critical=False)
         )
         for certificate, instant in revoked.items():
             builder = builder.add_revoked_certificate(
@@ -97,35 +87,5 @@ def _issue(
 ) -> Identity:
     secret = f"{seed} {name} {validity.start} {validity.end} {usages}".encode()
     key = derive_key(secret, ec.BrainpoolP256R1() if issuer else ec.BrainpoolP512R1())
-    subject = x509.Name(
-        [
-            x509.NameAttribute(NameOID.COMMON_NAME, name),
-            x509.NameAttribute(NameOID.ORGANIZATION_NAME, "Simulated-PKI"),
-            x509.NameAttribute(NameOID.COUNTRY_NAME, "DE"),
-        ]
-    )
-    signing_key = issuer.key if issuer else key
-    is_ca = usages == _CERTIFYING
-    certificate = (
-        x509.CertificateBuilder()
-        .subject_name(subject)
-        .issuer_name(
-            x509.load_der_x509_certificate(issuer.certificate).subject if issuer else subject
-        )
-        .public_key(key.public_key())
-        .serial_number(int.from_bytes(hashlib.sha256(secret).digest()[:12]))
-        .not_valid_before(validity.starts_at)
-        .not_valid_after(to_datetime(validity.end - 1))
-        .add_extension(
-            x509.BasicConstraints(is_ca, int(not issuer) if is_ca else None), critical=True
-        )
-        .add_extension(x509.KeyUsage(*(usage in usages for usage in _USAGES)), critical=True)
-        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
-        .add_extension(_authority(signing_key), critical=False)
-        .sign(signing_key, hashes.SHA256(), ecdsa_deterministic=True)
-    )
-    return Identity(key, certificate.public_bytes(Encoding.DER))
-
-
-def _authority(key: ec.EllipticCurvePrivateKey) -> x509.AuthorityKeyIdentifier:
-    return x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key())
+    subject = f"CN={name},O=Simulated-PKI,C=DE"
+    return issue(key, subject=subject, validity=validity, usages=usages, issuer=issuer)

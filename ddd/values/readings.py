@@ -137,6 +137,10 @@ class Readings:
         kept = {kind: column for kind, column in self.details.items() if kind not in kinds}
         return replace(self, details=kept)
 
+    def without_evidence(self) -> "Readings":
+        """A value with an invalid signature goes too, as nothing would flag it any more."""
+        return self[~self.has_invalid_signature].without(*EVIDENCE)
+
     def with_detail(self, kind: Detail, column: ByteStrings | Sequence[bytes]) -> "Readings":
         items = column if isinstance(column, np.ndarray) else byte_strings(column)
         return replace(self, details={**self.details, kind: items})
@@ -149,7 +153,9 @@ class Readings:
 
     def count_verdicts(self) -> Counter[Verdict]:
         """Of the signed readings. One without a verdict is pending."""
-        counts = Counter(self.detail(Detail.VERDICT)[self.is_signed].tolist())
+        counts = Counter(
+            self.detail(Detail.VERDICT)[self.is_signed | self.has(Detail.VERDICT)].tolist()
+        )
         return Counter({Verdict(v) if v else Verdict.PENDING: n for v, n in counts.items()})
 
     @property

@@ -1,5 +1,5 @@
 """Django looks for this module. Each import registers its pages."""
 
-from portal.backoffice import accounts, deliveries, documents, masterdata, operation
+from portal.backoffice import accounts, deliveries, documents, masterdata, operation, trust
 
-__all__ = ["accounts", "deliveries", "documents", "masterdata", "operation"]
+__all__ = ["accounts", "deliveries", "documents", "masterdata", "operation", "trust"]

@@ -1,0 +1,1 @@
+"""Whom the operator trusts, the gateways' certificates, and the operator's own keys."""

@@ -1,0 +1,140 @@
+"""A gateway's history of certificates, and the envelopes that it signs."""
+
+import hashlib
+from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime
+
+from django.db.models import DateTimeField, F, Value
+from django.db.models.functions import Greatest, Least
+
+from ddd.evidence import certificates, envelopes
+from ddd.evidence.chains import Chain
+from ddd.formats.records import Certificate, CertificateKind
+from ddd.formats.registry import Contents
+from ddd.masterdata.changes import record_change
+from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.trust.models import GatewayCertificate, OperatorKey
+from ddd.trust.queries import signers_for
+from ddd.trust.rows import certificate_fields
+from ddd.values.clock import to_instant
+from ddd.values.periods import Period
+from ddd.values.verdicts import Outcome, Verdict
+
+MAX_PER_DOCUMENT = 255  # a file numbers them in one byte
+
+_WORST_FIRST = (Outcome.INVALID, Outcome.UNCHECKED, Outcome.VALID)
+
+
+def store_certificates(
+    usage_point: UsagePoint, gateway: Gateway, delivered: Collection[Certificate], *, used: Period
+) -> bool:
+    """Says whether one of them is new, so that earlier signatures need another look."""
+    if not delivered:
+        return False
+    of_gateway = GatewayCertificate.objects.filter(gateway=gateway)
+    known = {(row.sha256, row.kind): row for row in of_gateway.defer("content")}
+    rows = {
+        certificate: known.get((certificate.sha256.hex(), certificate.kind))
+        for certificate in delivered
+    }
+    new = [certificate for certificate, row in rows.items() if row is None]
+    narrower = [
+        row.pk
+        for row in rows.values()
+        if row and (row.first_used_at > used.starts_at or row.last_used_at < used.ends_at)
+    ]
+    if narrower:
+        of_gateway.filter(pk__in=narrower).update(
+            first_used_at=Least(F("first_used_at"), Value(used.starts_at, DateTimeField())),
+            last_used_at=Greatest(F("last_used_at"), Value(used.ends_at, DateTimeField())),
+        )
+    if new:  # they also serve periods whose deliveries brought no certificate
+        add_certificates(gateway, new, used=used)
+        record_change(usage_point.pk)
+    elif narrower:
+        record_change(usage_point.pk, used)
+    return bool(new)
+
+
+def add_certificates(gateway: Gateway, new: Iterable[Certificate], *, used: Period) -> None:
+    rows = [
+        GatewayCertificate(
+            gateway=gateway,
+            kind=certificate.kind,
+            parent_sha256=certificate.parent_sha256.hex(),
+            first_used_at=used.starts_at,
+            last_used_at=used.ends_at,
+            **certificate_fields(certificate.content),
+        )
+        for certificate in new
+    ]
+    GatewayCertificate.objects.bulk_create(rows, ignore_conflicts=True)
+
+
+def certificates_for(
+    gateway: Gateway | None, period: Period, *, keys: Collection[bytes], named: Collection[bytes]
+) -> tuple[Certificate, ...]:
+    """What a document carries.
+
+    These are the certificates delivered with the period's readings, else the nearest ones; those
+    of the `keys` that signed, with their sub-CAs; and those whose hashes its readings name.
+    """
+    history = list(GatewayCertificate.objects.filter(gateway=gateway))
+    distances = [_distance(row, period) for row in history]
+    wanted = {sha256.hex() for sha256 in named}
+    chosen = [
+        Certificate(row.kind, bytes(row.content), bytes.fromhex(row.parent_sha256))
+        for row, distance in zip(history, distances, strict=True)
+        if distance == min(distances) or row.sha256 in wanted
+    ]
+    chosen += [
+        Certificate(CertificateKind.SIGNATURE, bytes(content))
+        for content in OperatorKey.objects.filter(sha256__in=wanted).values_list(
+            "content", flat=True
+        )
+    ]
+    if keys:
+        signers = signers_for(gateway)
+        carried = certificates.decode_all(certificate.content for certificate in chosen)
+        chains = [chain for key in keys for chain in signers.needed_for(key)]
+        chosen += [
+            record
+            for chain in chains
+            for record in _records(chain)
+            if certificates.decode(record.content) not in carried
+        ]
+    distinct = {c.sha256: c for c in sorted(chosen, key=lambda c: (-c.kind, c.parent_sha256))}
+    return tuple(sorted(distinct.values(), key=lambda c: (c.kind, c.sha256)))[:MAX_PER_DOCUMENT]
+
+
+def envelope_verdict(
+    contents: Contents, gateway: Gateway | None, received_at: datetime
+) -> Verdict | None:
+    """The worst of the signatures around a file, or None if it came with none."""
+    if not contents.envelopes:
+        return None
+    holders = (*contents.envelopes, *contents.meterings)
+    signers = signers_for(gateway, delivered=[c.content for h in holders for c in h.certificates])
+    gateway_ids = [gateway.key] if gateway else []
+    verdicts = [
+        envelopes.judge(e, signers, gateway_ids=gateway_ids, received_at=to_instant(received_at))
+        for e in contents.envelopes
+    ]
+    return min(verdicts, key=lambda verdict: _WORST_FIRST.index(verdict.outcome))
+
+
+def _distance(row: GatewayCertificate, period: Period) -> int:
+    after = to_instant(row.first_used_at) - period.end + 1
+    return max(after, period.start - to_instant(row.last_used_at) + 1, 0)
+
+
+def _records(chain: Chain) -> Iterator[Certificate]:
+    """Without the root, which a reader has to get from a source that they trust."""
+    parent = b""
+    for certificate in chain.certificates[1:] or chain.certificates:
+        is_last = certificate == chain.certificates[-1]
+        content = certificates.to_der(certificate)
+        yield Certificate(
+            CertificateKind.SIGNATURE if is_last else CertificateKind.SUB_CA, content, parent
+        )
+        parent = hashlib.sha256(content).digest()
