@@ -1,4 +1,4 @@
-"""Compiles the German catalogue on first use, so that neither gettext nor a build step is needed."""
+"""Compiles the German catalogue on first use, which needs neither gettext nor a build step."""
 
 import hashlib
 import os

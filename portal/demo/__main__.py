@@ -1,10 +1,7 @@
 """Fills in the demo's history while the service runs."""
 
-import signal
-
 import django
 
-signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
 django.setup()
 
 from django.utils import timezone  # noqa: E402

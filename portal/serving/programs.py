@@ -13,7 +13,7 @@ def web(*, host: str, port: int, certificate: Path, key: Path) -> list[str]:
         *("--host", host, "--port", str(port)),
         *("--ssl-certificate", str(certificate), "--ssl-keyfile", str(key)),
         *("--ssl-protocol-min", "tls1.2", "--blocking-threads", "4"),
-        *("--respawn-failed-workers", "--workers-kill-timeout", "5", "--log-level", "warning"),
+        *("--respawn-failed-workers", "--workers-kill-timeout", "3", "--log-level", "error"),
     ]
 
 

@@ -1,8 +1,11 @@
 """Starts processes, restarts one that dies, and stops them all on Ctrl-C or SIGTERM."""
 
+import ctypes
 import logging
+import os
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 8
 _SHORTEST_LIFE_SECONDS = 3
 _MAX_EARLY_DEATHS = 3
+_PR_SET_PDEATHSIG = 1
 
 
 class ServiceError(Exception):
@@ -50,7 +54,7 @@ class Supervisor:
             try:
                 process.wait(max(deadline - time.monotonic(), 0))
             except subprocess.TimeoutExpired:
-                process.kill()  # its job's lease runs out, and the job is done again
+                os.killpg(process.pid, signal.SIGKILL)  # its job is done again after the lease
                 process.wait()
 
     def start(self, name: str, arguments: list[str], *, is_lasting: bool = True) -> None:
@@ -78,7 +82,20 @@ class Supervisor:
         child.process, child.started_at = self._spawn(child.arguments), time.monotonic()
 
     def _spawn(self, arguments: list[str]) -> subprocess.Popen[bytes]:
-        return subprocess.Popen(arguments, env=self._environment, stdin=subprocess.DEVNULL)
+        # In a session of its own, so that Ctrl-C reaches it once, through us, and not twice.
+        return subprocess.Popen(
+            arguments,
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
+            preexec_fn=_end_with_parent,
+        )
 
     def _ask_to_stop(self, _number: int, _frame: FrameType | None) -> None:
         self._is_stopping = True
+
+
+def _end_with_parent() -> None:
+    """Even if the supervisor is killed."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
