@@ -1,6 +1,5 @@
 """EDL40: a meter's signature over a block of 320 bytes, followed by two logbook bytes."""
 
-import numpy as np
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from ddd.evidence import keys
@@ -21,30 +20,37 @@ def is_key(point: bytes) -> bool:
 
 def signers(series: Series, point: bytes) -> list[bytes]:
     """For each reading the given key, or nothing if its signature does not fit that."""
-    readings = series.readings
     key = keys.key_at(point, _CURVES[len(point)]) if is_key(point) else None
-    meter = normalise_device_id(series.meter_id)
-    rows = zip(
-        readings.detail(Detail.METER_SIGNATURE).tolist(),
-        readings.detail(Detail.SIGNED_DATA).tolist(),
-        np.stack(
-            [readings.value, readings.scaler + readings.multiplier, readings.capture], 1
-        ).tolist(),
-        strict=True,
-    )
     found = []
-    for signature, block, (value, scaler, capture) in rows:
+    for row in range(len(series.readings)):
+        reading = series.readings[row : row + 1]
+        signature = reading.detail(Detail.METER_SIGNATURE)[0]
+        block = reading.detail(Detail.SIGNED_DATA)[0].ljust(edl40.BLOCK_BYTES, b"\0")
         head = edl40.Head.of(block)
-        offset = head.local_time - capture  # the block has local time, and no offset
-        is_as_signed = (
-            (head.value, head.scaler, head.obis) == (value, scaler, bytes(series.obis))
-            and dlms.UNITS.get(head.unit) is series.unit
-            and normalise_device_id(head.server_id.hex()) == meter
-            and abs(offset) <= _LARGEST_OFFSET
-            and offset % QUARTER_HOUR == 0
+        fits = (
+            key is not None
             and signature[len(point) :] == head.logbook
+            and _is_as_signed(series.with_readings(reading), head, signature)
+            and keys.fits(key, signature[: len(point)], block)
         )
-        whole = block.ljust(edl40.BLOCK_BYTES, b"\0")
-        fits = is_as_signed and key and keys.fits(key, signature[: len(point)], whole)
         found.append(point if fits else b"")
     return found
+
+
+def _is_as_signed(series: Series, head: edl40.Head, signature: bytes) -> bool:
+    """The block travels beside the reading, so both must say the same."""
+    reading = series.readings
+    status = reading.detail(Detail.VENDOR_STATUS)[0]
+    offset = head.local_time - int(reading.capture[0])  # the block has local time, and no offset
+    return (
+        (head.value, head.scaler) == (reading.value[0], reading.exponent)
+        and (head.obis, dlms.UNITS.get(head.unit)) == (bytes(series.obis), series.unit)
+        and normalise_device_id(head.server_id.hex()) == normalise_device_id(series.meter_id)
+        and reading.detail(Detail.SECONDS_INDEX)[0] == b"%d" % head.seconds_index
+        and (
+            not status
+            or (status.isdigit() and head.status == edl40.signed_status(int(status), signature))
+        )
+        and abs(offset) <= _LARGEST_OFFSET
+        and offset % QUARTER_HOUR == 0
+    )

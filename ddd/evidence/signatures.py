@@ -38,7 +38,7 @@ def compute(series: Series, *, gateway_id: str, meter_key: bytes = b"") -> ByteS
     if is_unnamed.any() and maker_of(gateway_id) == "PPC":
         # Only PPC's HAN export is known, so elsewhere one signature has to prove the layout.
         found = ppc.signers(series.with_readings(readings[is_unnamed]))
-        if any(found):
+        if any(found) or is_ppc.any():
             findings[is_unnamed] = _or_mismatch(found)
     return findings
 

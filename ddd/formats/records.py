@@ -69,7 +69,6 @@ class Metering:
     taf: int | None = None
     """The tariff use case that the analysis profile names."""
     analysis_profile: Node | None = None
-    math_operation: Node | None = None
     extensions: tuple[Node, ...] = ()
     log: tuple[LogEntry, ...] = ()
     series: tuple[Series, ...] = ()

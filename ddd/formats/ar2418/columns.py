@@ -11,7 +11,7 @@ from lxml import etree
 
 from ddd.formats.ar2418 import names
 from ddd.formats.ar2418.fields import Column, Fields
-from ddd.formats.ar2418.timestamps import parse_uniform
+from ddd.formats.ar2418.timestamps import XS_DATE_TIME, parse_uniform
 from ddd.formats.repeats import Run
 from ddd.formats.tree import UINT8, UINT16, UINT32, Node, missing
 from ddd.values.clock import Int64s, format_utc
@@ -28,7 +28,6 @@ from ddd.values.status import (
 NOT_GIVEN = -1
 
 _NO_RUN = Run(0, [], 0)
-_XS_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[+-]\d\d:\d\d)?", re.A)
 _HAS_OFFSET = re.compile(rb"(Z|[+-]\d\d:?\d\d|^\d{9,10})$")
 _HAS_FRACTION = re.compile(rb"\.0*[1-9]")
 
@@ -149,7 +148,10 @@ class _Table:
             "measurementTimeMeter": (Detail.METER_TIME, _spellings),
             "certId": (Detail.CERTIFICATE, lambda column: column.distinct(_as_certificate_id)),
         }
-        readers |= {name: (kind, _binary) for name, kind in names.HEX_DETAILS.items()}
+        readers["signatureLayout"] = Detail.SIGNATURE_LAYOUT, lambda c: c.distinct(_as_text)
+        readers["secondsIndex"] = Detail.SECONDS_INDEX, lambda c: c.each(_as_seconds_index)
+        for name, kind in (names.HEX_DETAILS | names.OWN_HEX_DETAILS).items():
+            readers[name] = kind, _binary
         details = {}
         for name, (kind, read) in readers.items():
             if (column := self.columns[name]).texts:
@@ -215,6 +217,10 @@ def _as_text(node: Node) -> bytes:
     return node.as_string(longest=256).encode()
 
 
+def _as_seconds_index(node: Node) -> bytes:
+    return b"%d" % node.as_integer(UINT32)
+
+
 def _as_certificate_id(node: Node) -> bytes:
     return b"%d" % node.as_integer(UINT8)
 
@@ -222,4 +228,4 @@ def _as_certificate_id(node: Node) -> bytes:
 def _as_time_text(node: Node) -> bytes:
     """As received, if that is an xs:dateTime which can be written again."""
     instant = node.as_instant()
-    return (node.text if _XS_DATE_TIME.fullmatch(node.text) else format_utc(instant)).encode()
+    return (node.text if XS_DATE_TIME.fullmatch(node.text) else format_utc(instant)).encode()

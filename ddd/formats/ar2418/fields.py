@@ -26,6 +26,7 @@ _GROUPS = {"start": "timePeriod", "duration": "timePeriod", "quality": "ReadingQ
         "",
     )
 )
+_GROUPS |= dict.fromkeys((*names.OWN_TEXT_DETAILS, *names.OWN_HEX_DETAILS), "extension")
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +118,8 @@ def _fields_among(
     fields: dict[str, tuple[int, int]] = {}
     for index, leaf in enumerate(leaves):
         name = local_name(leaf)
+        if _GROUPS.get(name) == "extension" and etree.QName(leaf).namespace != names.EXTENSION:
+            continue
         if name in _GROUPS and _group_of(leaf, reading) == _GROUPS[name]:
             # ESPI allows several qualities, and its own timePeriod before the format's.
             if name in fields and not _GROUPS[name]:

@@ -28,3 +28,11 @@ def origin_by_name(logical_name: str, meter_id: str) -> Origin:
     if len(parts) == 3 and normalise_device_id(parts[1]) == normalise_device_id(meter_id):
         return Origin.ORIGINAL
     return Origin.COMPUTED if parts[1:2] == [COMPUTED_HERE] else Origin.DERIVED
+
+
+OWN_TEXT_DETAILS = {
+    "signatureLayout": Detail.SIGNATURE_LAYOUT,
+    "secondsIndex": Detail.SECONDS_INDEX,
+}
+OWN_HEX_DETAILS = {"signedData": Detail.SIGNED_DATA}
+"""In a reading's extension. Our verdict is written there too, but never read: it proves nothing."""

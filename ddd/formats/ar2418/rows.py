@@ -3,6 +3,7 @@
 import json
 from binascii import hexlify
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,7 @@ def write_rows(readings: Readings, numbers: Mapping[bytes, int], *, is_draft: bo
     template = _Template(readings)
     template.literal(b"   <IntervalReading>")
     if is_draft:
+        _write_extension(template)
         template.extras("cost")
         template.number(
             b"<espi:ReadingQuality><espi:quality>%d</espi:quality></espi:ReadingQuality>",
@@ -88,6 +90,23 @@ def write_rows(readings: Readings, numbers: Mapping[bytes, int], *, is_draft: bo
         template.detail(name.encode(), kind, hexlify)
     template.detail(b"statusFNN", Detail.STATUS_WORD_TEXT, bytes)
     template.number(b"<statusPTB>%d</statusPTB>", readings.status)
-    template.detail(b"statusVendor", Detail.VENDOR_STATUS, lambda t: escape(t.decode()).encode())
+    template.detail(b"statusVendor", Detail.VENDOR_STATUS, _escaped)
     template.literal(b"</IntervalReading>\n")
     return template.fill()
+
+
+def _write_extension(template: _Template) -> None:
+    """What it takes to verify a signature from the file alone, and what we found."""
+    texts = names.OWN_TEXT_DETAILS | {"signatureVerdict": Detail.VERDICT}
+    if not any(template.readings.has(kind).any() for kind in texts.values()):
+        return
+    template.literal(b"<espi:extension>")
+    for name, kind in texts.items():
+        template.detail(b"ddd:" + name.encode(), kind, cache(_escaped))
+    for name, kind in names.OWN_HEX_DETAILS.items():
+        template.detail(b"ddd:" + name.encode(), kind, hexlify)
+    template.literal(b"</espi:extension>")
+
+
+def _escaped(text: bytes) -> bytes:
+    return escape(text.decode()).encode()

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ddd.values.clock import BEGINNING_OF_TIME, DAY, END_OF_TIME, Int64s
 
+XS_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[+-]\d\d:\d\d)?", re.A)
+
 _DIGIT = ord("0")
 _FORM = re.compile(rb"[-:T\d]{19}(\.\d{1,12})?(Z|[+-]\d\d:\d\d)")
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddd.formats.ar2418.timestamps import XS_DATE_TIME
 from ddd.formats.gateway import dlms
 from ddd.formats.records import Metering, Parsed
 from ddd.values import grid
@@ -146,12 +147,19 @@ def _readings(entries: list[Entry], layout: bytes) -> Readings:
             {
                 Detail.SIGNATURE: signatures,
                 Detail.SIGNATURE_LAYOUT: [signature and layout for signature in signatures],
-                Detail.CAPTURE_TEXT: [s and t for s, t in zip(signatures, spelled, strict=True)],
+                Detail.CAPTURE_TEXT: [
+                    s and _if_writable(t) for s, t in zip(signatures, spelled, strict=True)
+                ],
                 Detail.STATUS_WORD_TEXT: word_text,
                 Detail.VENDOR_STATUS: vendor_text,
             }
         ),
     )
+
+
+def _if_writable(time: bytes) -> bytes:
+    """The spelling goes into documents as it is, so it has to be one that XML Schema knows."""
+    return time if XS_DATE_TIME.fullmatch(time.decode()) else b""
 
 
 def occurring(details: dict[Detail, Sequence[bytes]]) -> dict[Detail, ByteStrings]:

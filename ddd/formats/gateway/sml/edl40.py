@@ -49,7 +49,7 @@ class Head(NamedTuple):
     def of(cls, block: bytes) -> Self:
         return cls(*_HEAD.unpack_from(block.ljust(BLOCK_BYTES, b"\0")))
 
-    def sample(self, *, clock: int, block: bytes, signature: bytes, status: int) -> Sample:
+    def sample(self, *, clock: int, block: bytes, signature: bytes, status: int | None) -> Sample:
         return Sample(
             server_id=self.server_id,
             obis=Obis(*self.obis),
@@ -84,7 +84,7 @@ def read(server_id: bytes, entries: Mapping[bytes, ListEntry], signature: bytes)
     head = Head(
         server_id=server_id,
         local_time=_local_time(moment),
-        status=status & 0xFF if len(signature) == _ON_P192 else _status_byte(status),
+        status=signed_status(status, signature),
         seconds_index=_seconds_index(entries[_SECONDS_INDEX].value),
         page=_number(entries[_PAGE].value),
         obis=name,
@@ -115,7 +115,9 @@ def _local_time(moment: Moment) -> int:
     return ((moment.clock or 0) + moment.offset) % 2**32
 
 
-def _status_byte(status: int) -> int:
+def signed_status(status: int, signature: bytes) -> int:
+    if len(signature) == _ON_P192:
+        return status & 0xFF
     return sum((status >> source & 1) << bit for source, bit in _STATUS_BITS.items())
 
 

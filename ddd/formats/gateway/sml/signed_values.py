@@ -75,7 +75,7 @@ def _read_block(node: Node, zone: ZoneInfo) -> Sample:
     if Moment(clock=clock).has_set_clock:
         clock = to_instant(datetime.fromtimestamp(clock, UTC).replace(tzinfo=zone))
     signature = _as_bytes(node.require("meterValueSignature"))
-    sample = head.sample(clock=clock, block=block, signature=signature, status=head.status)
+    sample = head.sample(clock=clock, block=block, signature=signature, status=None)
     return replace(sample, public_key=node.optional("publicKey", _as_key) or b"")
 
 
