@@ -70,6 +70,9 @@ class Household:
         start = instant - (instant - self.renewed_at) % _RENEWAL_SECONDS
         return self.pki.gateway(self.gateway_id, Period(start, start + _CERTIFICATE_SECONDS))
 
+    def identities_in(self, period: Period) -> list[Identity]:
+        return [self.identity_at(instant) for instant in (period.start, *self._renewals(period))]
+
     def with_random_faults(self, period: Period) -> Self:
         """Adds about one gap a month, and a meter error and a clock fault each half year."""
 
@@ -95,13 +98,12 @@ class Household:
             if (span := installed.overlap(period))
             for obis in self.quantities
         ]
-        renewals = self._renewals(period)
         return Metering(
             usage_point_id=self.usage_point_id,
             customer_id=self.customer_id or f"K{self.number:07d}",
             supplier_id=self.supplier_id or "9900000000004",
             gateway_id=self.gateway_id,
-            certificates=self.pki.records(*map(self.identity_at, [period.start, *renewals])),
+            certificates=self.pki.records(*self.identities_in(period)),
             tariff_name=self.tariff_name,
             log=self._log(period),
             series=tuple(self._signed(s, period) if signed else s for s in series),
@@ -153,8 +155,8 @@ class Household:
         readings, renewals = series.readings, self._renewals(period)
         generation = np.searchsorted(renewals, readings.target, side="right")
         parts = [
-            ppc.sign(series.with_readings(readings[generation == n]), self.identity_at(start).key)
-            for n, start in enumerate([period.start, *renewals])
+            ppc.sign(series.with_readings(readings[generation == n]), identity.key)
+            for n, identity in enumerate(self.identities_in(period))
         ]
         return series.with_readings(Readings.join(parts))
 
