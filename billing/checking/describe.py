@@ -1,84 +1,115 @@
 """What a file holds."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from billing.notations import canonical
+from billing.checking.price_description import describe_prices
+from billing.notations import canonical, formats  # noqa: F401  (registers its formats)
 from billing.notations.supplier_file import supplier_files_in
-from ddd.formats import registry
+from ddd.evidence.files import count_signatures, read_verified
 from ddd.formats.archives import NamedFile
+from ddd.formats.market.quantities import code_of
+from ddd.formats.options import NO_OPTIONS, Options
 from ddd.formats.records import Metering
+from ddd.formats.registry import Contents
 from ddd.values import grid
 from ddd.values.clock import format_utc
 from ddd.values.messages import InputError, Message, distinct, in_file
-from ddd.values.series import Series
-from ddd.values.status import Status
+from ddd.values.series import Kind, Series
+from ddd.values.status import Quality, Status
 from ddd.values.units import format_quantity, scaled
 
+_QUALITY_NAMES = {quality.value: quality.name.lower() for quality in Quality}
 
-def describe(file: NamedFile) -> dict[str, Any]:
+
+def describe(file: NamedFile, options: Options = NO_OPTIONS) -> dict[str, Any]:
     """The JSON of the `describe` command."""
-    contents = registry.read(file)
+    contents = read_verified(file, options)
     meterings = [metering for member in contents for metering in member.meterings]
     warnings = [warning for member in contents for warning in member.warnings]
     with in_file(file.name):
-        series = [_describe_series(s, metering) for metering in meterings for s in metering.series]
-    if unchecked := sum(entry["signatures"]["unchecked"] for entry in series):
-        warnings.append(
-            Message("{count} signatures are passed on, but were not checked.", count=unchecked)
-        )
-    try:
-        tariffs = [
-            {
-                "tariff": found.tariff.name,
-                "fingerprint": canonical.fingerprint(found.tariff),
-                "taf": found.tariff.taf.value,
-                "from": format_utc(found.period.start),
-                "to": format_utc(found.period.end),
-                "stages": [str(stage.obis) for stage in found.tariff.stages],
-            }
-            for found in supplier_files_in(contents)
+        series = [
+            _describe_series(one, metering, options)
+            for metering in meterings
+            for one in (*metering.series, *metering.undated)
         ]
-    except InputError as error:
-        tariffs = []
-        warnings.append(error.message)
-    if not series and not tariffs:
+        series += describe_prices(contents)
+    tariffs = _describe_tariffs(contents, warnings)
+    if not any(entry["count"] for entry in series) and not tariffs:
         warnings.append(Message("The file holds no readings."))
     return {
         "format": contents[0].format,
         "warnings": [str(warning) for warning in distinct(warnings)],
         "series": series,
         "tariffs": tariffs,
+        "cancels": sorted({m.cancels for m in meterings if m.cancels}),
         "gateways": sorted({m.gateway_id for m in meterings if m.gateway_id}),
         "certificates": sum(len(metering.certificates) for metering in meterings),
         "log_entries": sum(len(metering.log) for metering in meterings),
     }
 
 
-def _describe_series(series: Series, metering: Metering) -> dict[str, Any]:
-    readings = series.readings
+def _describe_series(series: Series, metering: Metering, options: Options) -> dict[str, Any]:
+    readings = series.readings.in_order()
+    qualities, counts = np.unique(readings.quality, return_counts=True)
     described: dict[str, Any] = {
-        "meter": series.meter_id,
+        "meter": series.meter_id or None,
         "usage_point": metering.usage_point_id or None,
-        "obis": str(series.obis),
+        "obis": code_of(series),
         "kind": series.kind.value,
         "origin": series.origin.value,
         "unit": series.unit.symbol,
         "count": len(readings),
-        **dict.fromkeys(("first", "last", "total", "first_value", "last_value")),
+        **dict.fromkeys(("first", "last", "total", "first_value", "last_value", "gaps")),
         "period_seconds": series.period_seconds,
-        "gaps": int(grid.is_gap(np.diff(readings.target), series.period_seconds).sum()),
         "status_counts": np.bincount(readings.status, minlength=len(Status)).tolist(),
-        "signatures": {"valid": 0, "invalid": 0, "unchecked": int(readings.is_signed.sum())},
+        "quality_counts": {
+            _QUALITY_NAMES.get(quality, str(quality)): count
+            for quality, count in zip(qualities.tolist(), counts.tolist(), strict=True)
+        },
+        "signatures": count_signatures(readings, options),
     }
     if len(readings):
         values = readings.values_at(readings.exponent)
         described |= {
-            "first": format_utc(series.first),
-            "last": format_utc(series.last),
             "total": format_quantity(series.total),
             "first_value": format_quantity(scaled(int(values[0]), readings.exponent)),
             "last_value": format_quantity(scaled(int(values[-1]), readings.exponent)),
         }
+    if len(readings) and series not in metering.undated:
+        described |= {
+            "first": format_utc(series.first),
+            "last": format_utc(series.last),
+            "gaps": _count_gaps(series),
+        }
     return described
+
+
+def _count_gaps(series: Series) -> int:
+    readings = series.readings.in_order()
+    if series.kind is Kind.REGISTER:
+        return int(grid.is_gap(np.diff(readings.target), series.period_seconds).sum())
+    reached = np.maximum.accumulate(readings.target + readings.duration)
+    return int((readings.target[1:] > reached[:-1]).sum())
+
+
+def _describe_tariffs(
+    contents: Sequence[Contents], warnings: list[Message]
+) -> list[dict[str, Any]]:
+    try:
+        return [
+            {
+                "tariff": found.tariff.name,
+                "fingerprint": canonical.fingerprint(found.tariff),
+                "taf": found.tariff.taf.value,
+                "from": found.period and format_utc(found.period.start),
+                "to": found.period and format_utc(found.period.end),
+                "stages": [str(stage.obis) for stage in found.tariff.stages],
+            }
+            for found in supplier_files_in(contents)
+        ]
+    except InputError as error:
+        warnings.append(error.message)
+        return []

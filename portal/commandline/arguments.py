@@ -78,6 +78,9 @@ def add_reading_options(parser: ArgumentParser) -> None:
     group.add_argument(
         "--key", action="append", metavar="FILE", help="a private key (PEM) to decrypt with"
     )
+    group.add_argument(
+        "--trust", action="append", metavar="FILE", help="root certificates or revocation lists"
+    )
 
 
 def reading_options(options: dict[str, Any]) -> Options:
@@ -86,6 +89,7 @@ def reading_options(options: dict[str, Any]) -> Options:
         **{name: options[name] for name in plain},
         public_key=options["public_key"] or b"",
         decryption_keys=tuple(read_file(name).data for name in options["key"] or ()),
+        trusted=tuple(read_file(name).data for name in options["trust"] or ()),
     )
 
 

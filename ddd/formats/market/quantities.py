@@ -163,7 +163,7 @@ def build_series(
         meter_id=meter_id,
         obis=obis,
         unit=unit,
-        logical_name=name,
+        logical_name=name if obis == private_obis(name) else "",
         readings=readings,
         kind=Kind.REGISTER if duration is None else Kind.INTERVAL,
         period_seconds=(

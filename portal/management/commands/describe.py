@@ -14,7 +14,7 @@ class Command(FileCommand):
         arguments.add_reading_options(parser)
 
     def run(self, **options: Any) -> Result:
-        return describe(arguments.read_file(options["file"]))
+        return describe(arguments.read_file(options["file"]), arguments.reading_options(options))
 
     def show(self, result: Result) -> None:
         self.line(f"Format: {result['format']}")
