@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ddd.values.clock import Int64s
 from ddd.values.readings import Flags, Readings
 from ddd.values.status import Grade, Quality, Status
+from ddd.values.verdicts import Verdict
 
 
 class Rank(IntEnum):
@@ -21,6 +22,7 @@ class Rank(IntEnum):
     PROVISIONAL = 3
     SUBSTITUTE = 4
     PLACEHOLDER = 5
+    """Also a value whose signature is invalid, so that a substitute can take its place."""
 
 
 def ranks(readings: Readings) -> Int64s:
@@ -28,8 +30,8 @@ def ranks(readings: Readings) -> Int64s:
     is_second_hand = np.isin(readings.quality, (Quality.VALIDATED, Quality.ESTIMATED))
     tests = {
         Rank.CORRECTION: is_edited & (readings.status == Status.WARNING),
+        Rank.PLACEHOLDER: has_grade(readings, Grade.PLACEHOLDER) | readings.has_invalid_signature,
         Rank.SUBSTITUTE: readings.is_substitute,
-        Rank.PLACEHOLDER: has_grade(readings, Grade.PLACEHOLDER),
         Rank.PROVISIONAL: readings.quality == Quality.PROVISIONAL,
         Rank.ORIGINAL: readings.is_valid & ~is_second_hand,
     }
@@ -54,8 +56,8 @@ def corrections(*, created: int, **columns: ArrayLike) -> Readings:
 def current(versions: Readings) -> Readings:
     """One reading for each instant, in order.
 
-    The best `Rank` wins. Within it the later creation time does if all have one, else the later
-    receipt, else the first in its file.
+    The best `Rank` wins. Within it a proven signature does, then the later creation time if all
+    have one, else the later receipt, else the first in its file.
     """
     versions = versions.in_order()
     if np.diff(versions.target).all():
@@ -102,7 +104,8 @@ def _winners(versions: Readings) -> Int64s:
 
 def _standing(versions: Readings) -> tuple[Int64s, Int64s]:
     """Each version's rank, and its creation time where all of the best rank have one."""
-    rank = ranks(versions)
+    is_proven = versions.has_verdict(Verdict.VALID) & ~versions.is_substitute
+    rank = 2 * ranks(versions) - is_proven
     starts = _starts_instant(versions.target)
     first, instant_number = np.flatnonzero(starts), np.cumsum(starts) - 1
     is_best = rank == np.minimum.reduceat(rank, first)[instant_number]

@@ -23,7 +23,7 @@ _MESSAGE_TYPE = re.compile(r"UNH\W[^\r\n]{0,40}?\W([A-Z]{6})\W[A-Z0-9]\W")
 _BETWEEN_SEGMENTS = " \t\x00\x1a\ufeff"
 _TAG = re.compile("[A-Z]{3}")
 _TIME = re.compile(r"([0-9]{8})([0-9]{4}(?:[0-9]{2})?)?(?:([+-][0-9]{1,2})|(UTC|GMT|Z))?")
-_TIME_FORMATS = ("102", "203", "204", "303", "304")
+_TIME_FORMATS = ("102", "203", "204", "303", "304", "610")
 
 
 class Segment(NamedTuple):
@@ -200,7 +200,7 @@ def _too_large() -> InputError:
 
 @lru_cache(maxsize=16)  # each interval starts where the last one ended
 def _instant(text: str, time_format: str) -> int:
-    match = _TIME.fullmatch(text)
+    match = _TIME.fullmatch(text + "01" if time_format == "610" else text)
     if not match or time_format not in _TIME_FORMATS:
         raise ValueError(text)
     day, time, hours, utc = match.groups()

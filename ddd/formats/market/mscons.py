@@ -14,9 +14,10 @@ from ddd.formats.market.edifact import EdiMessage, Segment
 from ddd.formats.market.quantities import Measure
 from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
-from ddd.values.clock import END_OF_TIME, QUARTER_HOUR, format_local
+from ddd.values.clock import END_OF_TIME, QUARTER_HOUR, format_local, local_date
 from ddd.values.messages import InputError, Message, distinct, quoted
 from ddd.values.obis import Obis
+from ddd.values.periods import Period
 from ddd.values.series import Series
 from ddd.values.status import Grade
 from ddd.values.units import Unit
@@ -24,7 +25,7 @@ from ddd.values.units import Unit
 MAX_LISTS = 20_000
 
 _CANCELLATION = "1"
-_START, _END, _LENGTH = "163", "164", "672"
+_START, _END, _LENGTH, _MONTH = "163", "164", "672", "306"
 _READING_TIMES = ("7", "60", "9")  # to bill with, of a device change, when it was read
 _GRADES = {
     **dict.fromkeys(("220", "46", "79", "86", "87", "88", "Z31", "Z47"), Grade.TRUE),
@@ -223,6 +224,9 @@ def _time_of(
         if _START in times and _END in times:
             start = times[_START].as_instant()
             return start, times[_END].as_instant() - start
+        if _MONTH in times:
+            month = Period.of_month(local_date(times[_MONTH].as_instant()))
+            return month.start, month.seconds
         for qualifier in _READING_TIMES:
             if qualifier in times:
                 return times[qualifier].as_instant(), None

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import islice
@@ -17,6 +17,7 @@ MAX_COLUMNS = 200
 MAX_TITLE_ROWS = 200
 
 _SAMPLE = 60
+_LIKE_TIME = re.compile(r"^[0-9]+[-./:][0-9]|^[0-9]{5}|[0-9]:[0-9]{2}")
 _RANGE = re.compile(
     r"(.{0,40}?:[0-9]{2}[^ ]{0,12}|.{8,10})(?: (?:-|–|bis|to) | ?[-–](?=.{4,5}$))(.{4,40})"
 )
@@ -131,15 +132,21 @@ def _first_data_row(rows: list[Row]) -> int | None:
         if dated[at] and usual and set(usual) <= {*columns}:
             is_heading_next = at + 1 < len(timed) and not timed[at + 1]
             if at in valued or not is_heading_next:
-                return _with_rows_before(at, timed, usual)
+                return _with_rows_before(at, rows, usual)
     return None
 
 
-def _with_rows_before(at: int, timed: list[tuple[int, ...]], usual: tuple[int, ...]) -> int:
+def _with_rows_before(at: int, rows: list[Row], times: tuple[int, ...]) -> int:
     """A row with a damaged date must be refused as data, not passed over as a title."""
-    while at and timed[at - 1] and set(timed[at - 1]) < set(usual):
+    while at and _has_time_and_number(rows[at - 1], times):
         at -= 1
     return at
+
+
+def _has_time_and_number(row: Row, times: Sequence[int]) -> bool:
+    cells = [row.cell(index) for index in times]
+    has_time = any(is_stamp(cell) or _LIKE_TIME.search(cell) for cell in cells)
+    return has_time and any(_kind(cell) is Holds.NUMBER for cell in row.cells)
 
 
 def _column_kind(body: list[Row], index: int) -> Holds:
@@ -200,7 +207,8 @@ def _data_rows(body: list[Row], kinds: dict[int, Holds], warnings: list[Message]
     """Leaves out totals, notes and repeated headings. A damaged time stays, to be refused."""
     times = [index for index, kind in kinds.items() if kind in TIMES]
     is_timed = [
-        any(row.cell(index)[:1].isdigit() or is_stamp(row.cell(index)) for index in times)
+        any(_LIKE_TIME.match(cell := row.cell(index)) or is_stamp(cell) for index in times)
+        or _has_time_and_number(row, times)
         for row in body
     ]
     last = max((at for at, timed in enumerate(is_timed) if timed), default=0)

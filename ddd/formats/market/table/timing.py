@@ -175,9 +175,10 @@ def _start_and_end(moments: list[_Part]) -> tuple[_Part, _Part | None]:
     pairs = zip(first.stamps, second.stamps, strict=True)
     lengths = [b.wall - a.wall for a, b in pairs if a and b]
     usual = sorted(lengths)[len(lengths) // 2] if lengths else 0
-    if usual == 0 and not (named_end(first.name) and named_end(second.name)):
+    names = named_end(first.name), named_end(second.name)
+    if usual == 0 and None in names:
         return first, None
-    is_reversed = named_end(first.name) == "end" if named_end(second.name) else usual < 0
+    is_reversed = usual < 0 if names[0] == names[1] else names[0] == "end" or names[1] == "start"
     return (second, first) if is_reversed else (first, second)
 
 

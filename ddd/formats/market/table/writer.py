@@ -16,7 +16,7 @@ from ddd.formats.market.quantities import Measure
 from ddd.formats.market.table.labels import DERIVED, METRIC_UNITS, STATUS_WORDS
 from ddd.formats.records import Metering
 from ddd.values.clock import DAY, EPOCH, HOUR, wall_clock
-from ddd.values.current import Rank, ranks
+from ddd.values.current import has_grade
 from ddd.values.messages import InputError
 from ddd.values.readings import Readings
 from ddd.values.series import Kind, Origin, Series
@@ -28,7 +28,7 @@ _WIDTHS = {
     "Zähler": 18,
     "OBIS": 12,
     "Art": 22,
-    "Zeit": 19,
+    "Zeit (Beginn)": 19,
     "Ende": 19,
     "Zeitzone": 10,
     "Wert": 14,
@@ -128,11 +128,11 @@ def _rows_of(series: Series, usage_point_id: str) -> Iterator[_Row]:
 
 
 def _status_words(readings: Readings) -> list[str]:
-    rank = ranks(readings)
+    is_placeholder = has_grade(readings, Grade.PLACEHOLDER)
     is_true = readings.is_valid & ~np.isin(
         readings.quality, (Quality.ESTIMATED, Quality.PROVISIONAL)
     )
-    keeps_quality = readings.is_valid | readings.is_substitute | (rank == Rank.PLACEHOLDER)
+    keeps_quality = readings.is_valid | readings.is_substitute | is_placeholder
     quality = np.select(
         [is_true, keeps_quality], [Quality.VALIDATED, readings.quality], Quality.QUESTIONABLE
     )
