@@ -39,7 +39,7 @@ def ranks(readings: Readings) -> Int64s:
 
 
 def has_grade(readings: Readings, grade: Grade) -> Flags:
-    return np.logical_and(readings.status == grade.status, readings.quality == grade.quality)
+    return np.equal(readings.status, grade.status) & np.equal(readings.quality, grade.quality)
 
 
 def substitutes(*, quality: Quality, created: int, **columns: ArrayLike) -> Readings:

@@ -139,7 +139,7 @@ class _Syntax:
     def __init__(self, advice: str) -> None:
         if len(advice) < 9 or len({*advice[3:5], advice[6], advice[8]}) < 4:
             raise InputError("{text} does not name four different separators.", text=quoted(advice))
-        self.component, self.element, _, escape, _, self.terminator = advice[3:]
+        self.component, self.element, _, escape, _, self.terminator = list(advice[3:])
         self.escape = "" if escape == " " else escape
         stops = re.escape(self.escape + self.terminator)
         escaped = f"|{re.escape(self.escape)}." if self.escape else ""

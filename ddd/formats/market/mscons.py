@@ -154,8 +154,8 @@ def _add(segment: Segment, location: _Location) -> _Times:
         positions.append(_Position(segment, location.meter_id))
     position = positions[-1]
     if segment.tag == "QTY":
-        position.values.append((segment, times := {}))
-        return times
+        position.values.append((segment, {}))
+        return position.values[-1][1]
     if is_product:
         position.code = segment.get(1)
         if position.code.replace("-", "").isdigit() and segment.get(1, 1)[:1].isdigit():

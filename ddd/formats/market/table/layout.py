@@ -54,7 +54,7 @@ class Layout:
 
     def heading(self, index: int) -> str:
         """The rows right above the data that have several cells, as names and units may."""
-        parts = []
+        parts: list[str] = []
         for row in reversed(self.above[-2:]):
             if parts and len(row.cells) < max(len(self.above[-1].cells) - 1, 3):
                 break

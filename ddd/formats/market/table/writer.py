@@ -20,7 +20,7 @@ from ddd.values.current import has_grade
 from ddd.values.messages import InputError
 from ddd.values.readings import Readings
 from ddd.values.series import Kind, Origin, Series
-from ddd.values.status import Quality, Status
+from ddd.values.status import Grade, Quality, Status
 from ddd.values.units import format_quantity, scaled
 
 _WIDTHS = {
