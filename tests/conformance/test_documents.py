@@ -1,0 +1,120 @@
+"""Real files through `ingest`, `add_tariff` and `build`, judged by independent checkers."""
+
+import io
+import json
+from datetime import datetime, timedelta
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+from lxml import etree
+
+from tests.support.draft_rules import missing_draft_fields
+from tests.support.shared import ar2418_schema, needs_shared, shared_json
+from tests.support.trudi_cases import FOLDER, cases, xml_of
+from tests.support.trudi_rules import (
+    broken_by_readings_file,
+    broken_by_supplier_file,
+    without_namespaces,
+)
+
+pytestmark = [needs_shared, pytest.mark.django_db(transaction=True)]
+
+
+def is_covered(pair):
+    if not pair["trudi_accepts"]:
+        return False
+    suppliers = shared_json("trudi/cases.json")["supplier"]
+    [supplier] = [entry for entry in suppliers if entry["file"] == pair["supplier"]]
+    start = datetime.fromisoformat(supplier["billing_start"])
+    end = start + timedelta(seconds=supplier["billing_seconds"])
+    return [datetime.fromisoformat(pair[edge]) for edge in ("begin", "end")] == [start, end]
+
+
+def has_gateway_registers(case):
+    return not all(entry["original"] for entry in case["lists"])
+
+
+def command(*arguments):
+    call_command(*map(str, arguments), "--json", stdout=(output := io.StringIO()))
+    return json.loads(output.getvalue())
+
+
+def built(folder):
+    """The paths by edition and by the first word of their name, and the reasons for any lack."""
+    result = command("build", "--out", folder)
+    paths = {}
+    for entry in result["documents"]:
+        key = entry["edition"], entry["name"].partition("_")[0]
+        paths.setdefault(key, []).append(Path(entry["path"]))
+    return paths, result["missing"]
+
+
+def assert_all_conform(paths):
+    for (edition, kind), files in paths.items():
+        if edition not in ("complete", "trudi"):
+            continue
+        for path in files:
+            data = path.read_bytes()
+            ar2418_schema().assertValid(etree.fromstring(data))
+            if edition == "complete":
+                assert missing_draft_fields(data, is_bill=kind == "Abrechnung") == set()
+                assert_quality_follows_status(data)
+            elif kind == "Lieferant":
+                readings = path.with_name(path.name.replace(kind, "Abrechnung")).read_bytes()
+                assert broken_by_supplier_file(data, readings) == set()
+            else:
+                assert broken_by_readings_file(data) == set()
+
+
+def assert_quality_follows_status(data):
+    for value_list in without_namespaces(data).iter("MeterReading"):
+        if value_list.find("ReadingType/defaultQuality") is None:  # else computed here
+            for reading in value_list.iter("IntervalReading"):
+                is_valid = reading.findtext("statusPTB") in ("0", "1")
+                assert reading.findtext("ReadingQuality/quality") == ("0" if is_valid else "10")
+
+
+def expected_registers(pair):
+    extremes = {obis: entry["value"] for obis, entry in pair.get("extremes_w", {}).items()}
+    registers = pair.get("errata_registers_wh") or pair.get("registers_wh") or extremes
+    return {obis.removesuffix("*255"): Decimal(value) for obis, value in registers.items()}
+
+
+def register_values(data):
+    """The OBIS code and value of each reading in a list that is not named after its meter."""
+    return {
+        (value_list.findtext("ReadingType/obisCode").lower(), int(value.text))
+        for value_list in without_namespaces(data).iter("MeterReading")
+        if value_list.findtext("Meter/meterId")
+        not in value_list.findtext("ReadingType/qualifiedLogicalName")
+        for value in value_list.iterfind("IntervalBlock/IntervalReading/value")
+    }
+
+
+class TestBuild:
+    @pytest.mark.parametrize("pair", cases("pairs", is_covered))
+    def test_gives_conforming_documents_that_prove_the_registers(self, pair, tmp_path):
+        command("ingest", FOLDER / pair["readings"], "--create")
+        command("add_tariff", FOLDER / pair["supplier"])
+
+        paths, missing = built(tmp_path)
+
+        assert_all_conform(paths)
+        assert ("trudi", "Lieferant") in paths, missing
+        [bill] = paths["complete", "Abrechnung"]
+        registers = command("check_bill", bill)["registers"]
+        expected = expected_registers(pair)
+        assert {obis: Decimal(registers[obis]) for obis in expected} == expected
+
+    @pytest.mark.parametrize("case", cases("readings", has_gateway_registers))
+    def test_gives_conforming_documents_that_hold_the_gateways_registers(self, case, tmp_path):
+        command("ingest", FOLDER / case["file"], "--create")
+
+        paths, missing = built(tmp_path)
+
+        assert_all_conform(paths)
+        assert ("complete", "Energiedaten") in paths, missing
+        months = [register_values(path.read_bytes()) for path in paths["complete", "Energiedaten"]]
+        assert register_values(xml_of(case["file"])) <= set().union(*months)
