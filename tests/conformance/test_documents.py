@@ -19,7 +19,7 @@ from tests.support.trudi_rules import (
     without_namespaces,
 )
 
-pytestmark = [needs_shared, pytest.mark.django_db(transaction=True)]
+pytestmark = [needs_shared, pytest.mark.django_db]
 
 
 def is_covered(pair):
@@ -30,6 +30,16 @@ def is_covered(pair):
     start = datetime.fromisoformat(supplier["billing_start"])
     end = start + timedelta(seconds=supplier["billing_seconds"])
     return [datetime.fromisoformat(pair[edge]) for edge in ("begin", "end")] == [start, end]
+
+
+def meets_only_a_limit_of_trudi(pair):
+    return pair.get("refusal", {}).get("code") in (
+        "too_many_original_lists",
+        "derived_list_present",
+        "more_stages_than_lists",
+        "period_length_unsupported",
+        "billing_period_under_one_day",
+    )
 
 
 def has_gateway_registers(case):
@@ -107,6 +117,20 @@ class TestBuild:
         registers = command("check_bill", bill)["registers"]
         expected = expected_registers(pair)
         assert {obis: Decimal(registers[obis]) for obis in expected} == expected
+
+    @pytest.mark.parametrize("pair", cases("pairs", meets_only_a_limit_of_trudi))
+    def test_gives_them_too_where_trudi_refuses_the_pair_for_a_limit(self, pair, tmp_path):
+        readings, tariff = FOLDER / pair["readings"], FOLDER / pair["supplier"]
+        command("ingest", readings, "--create")
+        command("add_tariff", tariff)
+
+        paths, missing = built(tmp_path)
+
+        assert_all_conform(paths)
+        assert ("complete", "Abrechnung") in paths, missing
+        [bill] = paths["complete", "Abrechnung"]
+        from_sources = command("check_bill", readings, "--tariff", tariff)
+        assert command("check_bill", bill)["registers"] == from_sources["registers"]
 
     @pytest.mark.parametrize("case", cases("readings", has_gateway_registers))
     def test_gives_conforming_documents_that_hold_the_gateways_registers(self, case, tmp_path):
