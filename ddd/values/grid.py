@@ -19,7 +19,7 @@ _CAPTURE_TOLERANCE_PERCENT = 3
 
 def infer_period(instants: Int64s) -> int | None:
     """The commonest spacing, if it is near a usual period or in whole quarter hours."""
-    spacings: Int64s = np.diff(np.sort(instants))
+    spacings = np.diff(np.sort(instants)).astype(np.int64)
     spacing, counts = np.unique(spacings, return_counts=True)
     nearest = _USUAL_PERIODS[np.abs(spacing[:, None] - _USUAL_PERIODS).argmin(axis=1)]
     periods = np.select(

@@ -21,9 +21,11 @@ from tests.support.trudi_rules import (
 
 pytestmark = [needs_shared, pytest.mark.django_db]
 
+WATT_HOURS = 72
+
 
 def is_covered(pair):
-    if not pair["trudi_accepts"]:
+    if not pair["trudi_accepts"] or pair["taf"] == 8:
         return False
     suppliers = shared_json("trudi/cases.json")["supplier"]
     [supplier] = [entry for entry in suppliers if entry["file"] == pair["supplier"]]
@@ -44,6 +46,10 @@ def meets_only_a_limit_of_trudi(pair):
 
 def has_gateway_registers(case):
     return not all(entry["original"] for entry in case["lists"])
+
+
+def has_energy_registers(case):
+    return any(not entry["original"] and entry["uom"] == WATT_HOURS for entry in case["lists"])
 
 
 def command(*arguments):
@@ -92,15 +98,43 @@ def expected_registers(pair):
     return {obis.removesuffix("*255"): Decimal(value) for obis, value in registers.items()}
 
 
+def derived_lists(root):
+    return [
+        value_list
+        for value_list in root.iter("MeterReading")
+        if value_list.findtext("ReadingType/qualifiedLogicalName").split(".")[1:-1]
+        != [value_list.findtext("Meter/meterId")]
+    ]
+
+
 def register_values(data):
-    """The OBIS code and value of each reading in a list that is not named after its meter."""
     return {
         (value_list.findtext("ReadingType/obisCode").lower(), int(value.text))
-        for value_list in without_namespaces(data).iter("MeterReading")
-        if value_list.findtext("Meter/meterId")
-        not in value_list.findtext("ReadingType/qualifiedLogicalName")
+        for value_list in derived_lists(without_namespaces(data))
         for value in value_list.iterfind("IntervalBlock/IntervalReading/value")
     }
+
+
+def tariff_for_registers(data):
+    """A supplier file with a stage for each of the gateway's registers, for their first period."""
+    point = without_namespaces(data).find("UsagePoint")
+    lists = derived_lists(point)
+    codes = sorted({value_list.findtext("ReadingType/obisCode") for value_list in lists})
+    codes = [code for code in codes if code[8:10].lower() not in ("00", "3f")] or codes
+    stages = "".join(
+        f"<TariffStage><tariffNumber>{number}</tariffNumber><obisCode>{code}</obisCode></TariffStage>"
+        for number, code in enumerate(codes, 1)
+    )
+    header = ("ServiceCategory", "usagePointId", "Customer", "InvoicingParty", "SMGW", "tariffName")
+    return f"""<UsagePoints><UsagePoint>{"".join(as_text(point.find(name)) for name in header)}
+        <AnalysisProfile><tariffUseCase>2</tariffUseCase><tariffId>HT/NT</tariffId>
+        <billingPeriod>{"".join(map(as_text, lists[0].find("IntervalBlock/interval")))}</billingPeriod>
+        {stages}<defaultTariffNumber>1</defaultTariffNumber>
+        </AnalysisProfile></UsagePoint></UsagePoints>"""
+
+
+def as_text(element):
+    return etree.tostring(element, encoding="unicode")
 
 
 class TestBuild:
@@ -142,3 +176,18 @@ class TestBuild:
         assert ("complete", "Energiedaten") in paths, missing
         months = [register_values(path.read_bytes()) for path in paths["complete", "Energiedaten"]]
         assert register_values(xml_of(case["file"])) <= set().union(*months)
+
+    @pytest.mark.parametrize("case", cases("readings", has_energy_registers))
+    def test_gives_a_conforming_bill_from_the_gateways_registers(self, case, tmp_path):
+        data = xml_of(case["file"])
+        (tariff := tmp_path / "tariff.xml").write_text(tariff_for_registers(data))
+        command("ingest", FOLDER / case["file"], "--create")
+        command("add_tariff", tariff, "--gateway-tariffed")
+
+        paths, missing = built(tmp_path / "out")
+
+        assert_all_conform(paths)
+        assert ("complete", "Abrechnung") in paths, missing
+        [bill] = paths["complete", "Abrechnung"]
+        assert register_values(bill.read_bytes()) & register_values(data)
+        assert command("check_bill", bill)["source"] == "gateway"
