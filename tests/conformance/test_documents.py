@@ -125,10 +125,14 @@ def tariff_for_registers(data):
         f"<TariffStage><tariffNumber>{number}</tariffNumber><obisCode>{code}</obisCode></TariffStage>"
         for number, code in enumerate(codes, 1)
     )
+    start, end = (
+        int(datetime.fromisoformat(lists[0].findtext(f".//{parent}/start")).timestamp())
+        for parent in ("interval", "timePeriod")
+    )
     header = ("ServiceCategory", "usagePointId", "Customer", "InvoicingParty", "SMGW", "tariffName")
     return f"""<UsagePoints><UsagePoint>{"".join(as_text(point.find(name)) for name in header)}
         <AnalysisProfile><tariffUseCase>2</tariffUseCase><tariffId>HT/NT</tariffId>
-        <billingPeriod>{"".join(map(as_text, lists[0].find("IntervalBlock/interval")))}</billingPeriod>
+        <billingPeriod><duration>{end - start}</duration><start>{start}</start></billingPeriod>
         {stages}<defaultTariffNumber>1</defaultTariffNumber>
         </AnalysisProfile></UsagePoint></UsagePoints>"""
 

@@ -14,7 +14,7 @@ from ddd.formats.ar2418.log import read_log_entry
 from ddd.formats.records import Certificate, FirmwareComponent, Metering
 from ddd.formats.tree import UINT8, UINT16, UINT32, Node, missing
 from ddd.values import grid
-from ddd.values.clock import END_OF_TIME
+from ddd.values.clock import END_OF_TIME, wall_clock
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period, hull
 from ddd.values.readings import Detail, Readings, byte_strings
@@ -137,6 +137,8 @@ def _read_series(node: Node, readings: Readings, created: int | None) -> Series:
     length = reading_type.integer("intervalLength", UINT32)
     if origin is not Origin.ORIGINAL and span and length == span.seconds:
         length = None  # a register's billing period, which is no grid
+    if origin is Origin.DERIVED and span and len(target):
+        span = _in_elapsed_time(span, last=int(target.max()))
     period = (
         reading_type.integer("measurementPeriod", UINT32) or length or grid.infer_period(target)
     )
@@ -200,6 +202,12 @@ def _read_span(node: Node) -> Period | None:
         if interval and interval.find("start") and interval.integer("duration", UINT32)
     ]
     return hull(periods) if periods else None
+
+
+def _in_elapsed_time(span: Period, *, last: int) -> Period:
+    """Some gateways count a billing period by the wall clock, an hour off across its change."""
+    start, end = wall_clock(np.array([span.start, last]))
+    return Period(span.start, last) if end - start == span.seconds and last > span.start else span
 
 
 def _oddities(metering: Metering) -> list[Message]:

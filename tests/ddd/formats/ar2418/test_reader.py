@@ -86,6 +86,14 @@ class TestRead:
 
         assert (only_series(data).readings.target - START).tolist() == [900, 1828]
 
+    @pytest.mark.parametrize("seconds", [b"86400", b"90000"])
+    def test_ends_a_registers_period_at_its_reading_on_the_long_day(self, seconds):
+        data = document([reading(0, start="2025-10-27T00:00:00+01:00")], name="0100010800ff.t.sm")
+        data = data.replace(b">3600<", b">%b<" % seconds)
+        data = data.replace(b"2025-01-01T00:00:00Z", b"2025-10-26T00:00:00+02:00")
+
+        assert only_series(data).span.seconds == 25 * 3600
+
     def test_derives_the_status_from_the_word_unless_it_is_given(self):
         word = "<statusFNN>A002000020000000</statusFNN>"
         rows = [reading(0, after=word), reading(1, after=word + "<statusPTB>1</statusPTB>")]
