@@ -116,7 +116,7 @@ def register_values(data):
 
 
 def tariff_for_registers(data):
-    """A supplier file with a stage for each of the gateway's registers, for their first period."""
+    """A supplier file with a stage for each of the gateway's registers, for their latest period."""
     point = without_namespaces(data).find("UsagePoint")
     lists = derived_lists(point)
     codes = sorted({value_list.findtext("ReadingType/obisCode") for value_list in lists})
@@ -126,7 +126,7 @@ def tariff_for_registers(data):
         for number, code in enumerate(codes, 1)
     )
     start, end = (
-        int(datetime.fromisoformat(lists[0].findtext(f".//{parent}/start")).timestamp())
+        int(datetime.fromisoformat(lists[0].findall(f".//{parent}/start")[-1].text).timestamp())
         for parent in ("interval", "timePeriod")
     )
     header = ("ServiceCategory", "usagePointId", "Customer", "InvoicingParty", "SMGW", "tariffName")
