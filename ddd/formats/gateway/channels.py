@@ -1,6 +1,5 @@
 """Turns the entries that a gateway lists for its channels into series."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -83,52 +82,36 @@ class Channels:
             raise too_many_channels()
 
     def parsed(self) -> Parsed:
-        series = [
-            found
-            for name, entries in self._entries.items()
-            for found in self._series(name, entries)
-        ]
+        series = []
+        for name, entries in self._entries.items():
+            if not entries:
+                self.warnings.append(Message("{series} has no readings.", series=name))
+            for code in dict.fromkeys(entry.unit for entry in entries):
+                if code in dlms.UNITS:
+                    series.append(self._series(name, [e for e in entries if e.unit == code]))
+                else:
+                    self.warnings.append(unknown_unit(dlms.split_logical_name(name)[0], code))
         if not any(self._entries.values()):
             self.warnings.append(Message("The gateway's answer is empty: it has no readings."))
         return Parsed(by_meter(series), tuple(self.warnings))
 
-    def _series(self, name: str, entries: list[Entry]) -> list[Series]:
+    def _series(self, name: str, entries: list[Entry]) -> Series:
         obis, device = dlms.split_logical_name(name)
-        if not entries:
-            self.warnings.append(Message("{series} has no readings.", series=name))
-            return []
-        # A gateway that lacks a value may list a placeholder without a unit.
-        code, _count = Counter(entry.unit for entry in entries).most_common(1)[0]
-        if code not in dlms.UNITS:
-            self.warnings.append(unknown_unit(obis, code))
-            return []
-        same = [entry for entry in entries if entry.unit == code]
-        if len(same) < len(entries):
-            self.warnings.append(
-                Message(
-                    "{count} entries of {series} have another unit than the rest, "
-                    "and were left out.",
-                    count=len(entries) - len(same),
-                    series=name,
-                )
-            )
-        readings = _readings(same, self._layouts.get(name, b""))
+        readings = _readings(entries, self._layouts.get(name, b""))
         period = grid.infer_period(readings.target)
-        is_given = [entry.target is not None for entry in same]
+        is_given = [entry.target is not None for entry in entries]
         target = np.where(is_given, readings.target, on_grid(readings.target, period))
         is_of_profile = not maker_of(device) and "taf" in device.lower()
         meter_id = device.partition("-")[0]
-        return [
-            Series(
-                meter_id=meter_id if is_of_profile and maker_of(meter_id) else device,
-                obis=obis,
-                unit=dlms.UNITS[code],
-                logical_name=name,
-                readings=replace(readings, target=target).in_order(),
-                origin=Origin.DERIVED if is_of_profile else Origin.ORIGINAL,
-                period_seconds=period,
-            )
-        ]
+        return Series(
+            meter_id=meter_id if is_of_profile and maker_of(meter_id) else device,
+            obis=obis,
+            unit=dlms.UNITS[entries[0].unit],
+            logical_name=name,
+            readings=replace(readings, target=target).in_order(),
+            origin=Origin.DERIVED if is_of_profile else Origin.ORIGINAL,
+            period_seconds=period,
+        )
 
 
 def _readings(entries: list[Entry], layout: bytes) -> Readings:
@@ -185,7 +168,9 @@ def by_meter(series: Sequence[Series], undated: Sequence[Series] = ()) -> tuple[
 
 
 def unknown_unit(obis: Obis, code: int) -> Message:
-    return Message("{obis} has the unknown unit {code}, and was left out.", obis=obis, code=code)
+    return Message(
+        "Values of {obis} in the unknown unit {code} were left out.", obis=obis, code=code
+    )
 
 
 def too_many_channels() -> InputError:

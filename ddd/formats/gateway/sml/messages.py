@@ -65,8 +65,9 @@ class Findings:
         now = Moment.first_of(sensor_time, gateway_time)
         for entry in entries:
             own = Moment.first_of(entry.time)
-            is_now = own.seconds_index in (None, now.seconds_index)
-            moment = Moment.first_of(entry.time, sensor_time, gateway_time) if is_now else own
+            # Some meters put a constant 0 in place of each entry's own index.
+            index = own.seconds_index if now.seconds_index is None else now.seconds_index
+            moment = Moment(index, own.clock or now.clock)
             row = _Row(server_id, moment, entry.status, _bytes(signature))
             yield from self._sample(row, *entry[:1], *entry[3:])
 

@@ -18,6 +18,7 @@ START = ESCAPE + b"\x01" * 4
 END = ESCAPE + b"\x1a"
 MESSAGE_HEAD = b"\x76"
 
+_MAX_MARKS_IN_PAYLOAD = 4
 _MARK = re.compile(b"|".join([ESCAPE * 2, START, END + b"[\0-\3].."]), re.DOTALL)
 _BYTES, _BOOLEAN, _SIGNED, _UNSIGNED, _LIST = 0x00, 0x40, 0x50, 0x60, 0x70
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -45,23 +46,27 @@ class Capture:
         if is_unframed(data):
             self._add_unframed(data)
             return
-        start = None
-        for mark in _MARK.finditer(data):
-            if mark[0] == START:
-                self.broken_off += start is not None
-                start = mark.start()
-            elif mark[0].startswith(END):
-                if start is None:
-                    self.broken_off += 1
-                else:
-                    self._add_frame(data[start : mark.end()])
-                start = None
-        self.broken_off += start is not None
+        starts = [match.start() for match in re.finditer(START, data)]
+        self.broken_off += END in data[: starts[0] if starts else len(data)]
+        done = 0
+        for number, start in enumerate(starts):
+            if start < done:
+                continue
+            # A frame that breaks off behind an escape makes the next start look like its payload.
+            beyond = number + _MAX_MARKS_IN_PAYLOAD
+            limit = starts[beyond] if beyond < len(starts) else len(data)
+            marks = _MARK.finditer(data, start + len(START), limit)
+            end = next((mark for mark in marks if mark[0] != ESCAPE * 2), None)
+            frame = data[start : end.end()] if end and end[0] != START else b""
+            if frame and _has_checksum(frame[:-2], frame[-2:]):
+                self._add_frame(frame)
+                done = start + len(frame)
+            elif frame and START not in frame[1:]:
+                self.bad_checksums += 1
+            else:
+                self.broken_off += 1
 
     def _add_frame(self, frame: bytes) -> None:
-        if not _has_checksum(frame[:-2], frame[-2:]):
-            self.bad_checksums += 1
-            return
         payload = frame[len(START) : -8].replace(ESCAPE * 2, ESCAPE)
         messages, at = [], 0
         try:
