@@ -94,7 +94,7 @@ class Label:
 def read_label(text: str) -> Label:
     text = unicodedata.normalize("NFKC", text[:_LONGEST])
     words = heading(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", text))
-    measures = {_MEASURES[word] for word in words.split() if word in _MEASURES}
+    measures = _measures_in(text)
     codes = set(filter(None, map(_obis, _OBIS.finditer(text))))
     obis = codes.pop() if len(codes) == 1 else None
     imports, exports = bool(_IMPORT.search(words)), bool(_EXPORT.search(words))
@@ -118,8 +118,9 @@ def read_label(text: str) -> Label:
     )
 
 
+@lru_cache(maxsize=512)
 def unit_in_cell(cell: str) -> Measure | None:
-    return _MEASURES.get(cell.lower()) or _UNIT_CELLS.get(cell)
+    return _UNIT_CELLS.get(cell) or _MEASURES.get(heading(cell))
 
 
 def split_unit(cell: str) -> tuple[str, Measure | None]:
@@ -146,6 +147,13 @@ def grade_of(cell: str) -> tuple[Status, Quality]:
     words = heading(cell[:_LONGEST])
     grades = (grade for pattern, grade in _PORTAL_STATUS if re.search(pattern, words))
     return _OWN_STATUS.get(words) or next(grades, Grade.TRUE).value
+
+
+def _measures_in(text: str) -> set[Measure]:
+    """A unit that fell apart, as in `K Wh` or `kW h`, must not pass for Wh or kW."""
+    words = heading(re.sub(r"(?i)kwh ?/ ?h\b", "kW", re.sub(r"(?<=[a-z]{3})(?=[kKM]W)", " ", text)))
+    words = re.sub(r"\b([km]?) ?(w|var|va) ?(h?)\b", r" \1\2\3 ", words)
+    return {_MEASURES[word] for word in words.split() if word in _MEASURES}
 
 
 def _obis(match: re.Match[str]) -> Obis | None:

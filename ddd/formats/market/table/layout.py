@@ -10,7 +10,8 @@ from itertools import islice
 from ddd.formats.market.cells import Column, Row, Table
 from ddd.formats.market.numbers import is_missing, is_number
 from ddd.formats.market.stamps import is_stamp, parse_stamp
-from ddd.formats.market.table.labels import split_unit
+from ddd.formats.market.table.labels import split_unit, unit_in_cell
+from ddd.formats.market.table.serials import with_spelled_times
 from ddd.values.messages import InputError, Message, quoted
 
 MAX_COLUMNS = 200
@@ -56,10 +57,10 @@ class Layout:
         """The rows right above the data that have several cells, as names and units may."""
         parts: list[str] = []
         for row in reversed(self.above[-2:]):
-            if parts and len(row.cells) < max(len(self.above[-1].cells) - 1, 3):
+            if parts and len(row.cells) < max(len(self.above[-1].cells), 3) - (row.cell(0) == ""):
                 break
             parts.append(row.cell(index))
-            if not any(split_unit(f"0 {cell.strip('[]()')}")[1] for cell in row.cells):
+            if not any(map(_is_unit_note, row.cells)):
                 break
         return " ".join(filter(None, reversed(parts)))
 
@@ -89,6 +90,9 @@ def find_layout(table: Table, wanted: int | None, warnings: list[Message]) -> La
         raise InputError("A table of readings may have {limit} columns.", limit=MAX_COLUMNS)
     start = _first_data_row(table.rows)
     if start is None:
+        table = with_spelled_times(table, MAX_TITLE_ROWS)
+        start = _first_data_row(table.rows)
+    if start is None:
         return None
     above, body = table.rows[:start], table.rows[start:]
     width = max(len(row.cells) for row in body)
@@ -105,6 +109,10 @@ def find_layout(table: Table, wanted: int | None, warnings: list[Message]) -> La
         )
     _require_long_form(above, body, table.delimiter)
     return Layout(table, above, list(_data_rows(body, kinds, warnings)), kinds)
+
+
+def _is_unit_note(cell: str) -> bool:
+    return cell in ("", "-") or cell.startswith(("[", "(")) or bool(unit_in_cell(cell))
 
 
 def _kind(cell: str) -> Holds:

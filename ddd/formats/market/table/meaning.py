@@ -125,7 +125,9 @@ def _intervals(group: Group, options: Options) -> tuple[Intervals, Message]:
     clock, zone = group.clock, options.zone or BERLIN
     if any(clock.ends):
         return timing.intervals(clock, zone, "start"), Message("intervals with start and end")
-    end = options.stamp or clock.named or _end_by_register(group) or timing.end_by_edges(clock)
+    end = (
+        options.stamp or clock.named or _end_by_register(group) or timing.end_by_edges(clock, zone)
+    )
     if not end:
         raise InputError(
             "The table does not say whether a row's time starts or ends its interval. "

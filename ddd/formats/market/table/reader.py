@@ -99,7 +99,7 @@ def _groups(
     groups: dict[tuple[str, ...], list[int]] = {}
     for at, row in enumerate(layout.rows):
         key = ["" if index is None else row.cell(index) for index in keys]
-        if (measure := labels.split_unit(row.cell(column))[1]) and not key[2]:
+        if measure := labels.unit_in_cell(key[2]) or labels.split_unit(row.cell(column))[1]:
             key[2] = measure.symbol
         groups.setdefault(tuple(key), []).append(at)
     if len(groups) > MAX_SERIES:

@@ -106,19 +106,21 @@ def period_of(clock: Clock) -> int:
     return period
 
 
-def end_by_edges(clock: Clock) -> End | None:
+def end_by_edges(clock: Clock, zone: ZoneInfo) -> End | None:
     """Exports cover whole days: starts run from 00:00 to 23:45, and ends from 00:15 to 24:00."""
     if all(stamp.seconds is None for stamp in clock.stamps):
         return "start"
     if any(stamp.seconds == DAY for stamp in clock.stamps):
         return "end"
     period = period_of(clock)
-    walls = [stamp.wall for stamp in clock.stamps]
-    first, last = min(walls) % DAY, max(walls) % DAY
+    as_written = np.array([stamp.wall for stamp in clock.stamps])
+    # Times in UTC may cover UTC days or local ones.
+    days = (as_written, wall_clock(to_instants(clock.stamps, zone)[0], zone))
+    edges = {(int(walls.min()) % DAY, int(walls.max()) % DAY) for walls in days}
     if period >= DAY:
-        return "start" if first == 0 else None
-    starts = first == 0 or last == DAY - period
-    ends = first == period or last == 0
+        return "start" if any(first == 0 for first, _ in edges) else None
+    starts = any(first == 0 or last == DAY - period for first, last in edges)
+    ends = any(first == period or last == 0 for first, last in edges)
     return None if starts == ends else "start" if starts else "end"
 
 
@@ -168,7 +170,9 @@ def _in_utc(part: _Part) -> _Part:
 
 def _start_and_end(moments: list[_Part]) -> tuple[_Part, _Part | None]:
     if len(moments[0].stamps) > 2:  # a time that never changes is that of the export
-        moments = [part for part in moments if len(set(part.stamps)) > 1] or moments[:1]
+        moments = [
+            part for part in moments if len(set(part.stamps)) > 1 or named_end(part.name)
+        ] or moments[:1]
     if len(moments) == 1:
         return moments[0], None
     first, second = moments[:2]

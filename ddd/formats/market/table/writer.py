@@ -14,6 +14,7 @@ import xlsxwriter
 
 from ddd.formats.market.quantities import Measure
 from ddd.formats.market.table.labels import DERIVED, METRIC_UNITS, STATUS_WORDS
+from ddd.formats.market.table.serials import EXCEL_DAY_OF_1970
 from ddd.formats.records import Metering
 from ddd.values.clock import DAY, EPOCH, HOUR, wall_clock
 from ddd.values.current import has_grade
@@ -37,7 +38,6 @@ _WIDTHS = {
 }
 _ZONES = {HOUR: "MEZ", 2 * HOUR: "MESZ"}
 _EXCEL_ROWS, _EXCEL_DIGITS = 2**20, 15
-_EXCEL_DAY_OF_1970 = 25569
 _FORMULA = re.compile(r"\s*[-+=@']")
 _TAKEN_FOR_A_NUMBER = re.compile(r"[0-9][0-9Ee.,:/ -]*")
 
@@ -84,7 +84,7 @@ def write_xlsx(meterings: Iterable[Metering]) -> bytes:
                     sheet.write_string(line, index, text)
             for index, wall in ((4, row.start), (5, row.end)):
                 if wall is not None:
-                    sheet.write_number(line, index, _EXCEL_DAY_OF_1970 + wall / DAY, as_time)
+                    sheet.write_number(line, index, EXCEL_DAY_OF_1970 + wall / DAY, as_time)
             if len(row.value.as_tuple().digits) > _EXCEL_DIGITS:
                 sheet.write_string(line, 7, f"{row.value:.9f}".replace(".", ","))
             else:
