@@ -84,7 +84,7 @@ class _Coverage:
             and all(_holds(self.access.log_periods(), *span) for span in scope["logs"])
             and all(
                 _holds(self.access.periods(key), first, last)
-                and _holds(self.meters.get(key.meter, []), first, last)
+                and (not key.meter or _holds(self.meters.get(key.meter, []), first, last))
                 for key, first, last in lists_in(scope)
             )
         )

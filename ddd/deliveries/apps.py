@@ -9,7 +9,10 @@ class DeliveriesConfig(AppConfig):
     def ready(self) -> None:
         from ddd.deliveries import processing, receiving
         from ddd.jobs import queue
+        from ddd.trust import changes
 
         queue.register(
             receiving.PROCESS, processing.process_delivery, on_failure=processing.mark_failed
         )
+        queue.register("deliveries.retry", processing.retry_after_trust_changed)
+        changes.after_each_change("deliveries.retry")

@@ -1,13 +1,19 @@
-"""Adds the master data that a file names, spanning its readings; widens it for later files."""
+"""Adds the master data that a file names, spanning its readings; widens it for later files.
 
-from dataclasses import dataclass, replace
+What the file does not name gets a placeholder. One is never shared between two files unless they
+name the same device, since a wrong guess would show one household another's data.
+"""
+
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, TypeVar
 
 from django.db import IntegrityError, transaction
 
-from ddd.deliveries.matching import MissingMasterDataError, span_of, span_of_series
+from ddd.deliveries.contents import Part
+from ddd.deliveries.locating import MissingMasterDataError, locate
 from ddd.deliveries.receiving import retry_waiting
+from ddd.deliveries.spans import span_of, span_of_series
 from ddd.formats.records import Metering
 from ddd.masterdata.changes import record_change
 from ddd.masterdata.fields import obis_list
@@ -18,7 +24,6 @@ from ddd.masterdata.models import (
     EvaluationProfile,
     Gateway,
     GatewayInstallation,
-    Identified,
     Meter,
     MeterInstallation,
     Supplier,
@@ -28,120 +33,171 @@ from ddd.masterdata.periods import period_fields
 from ddd.values.clock import QUARTER_HOUR
 from ddd.values.directions import Direction
 from ddd.values.identifiers import UNKNOWN
+from ddd.values.messages import Message
 from ddd.values.obis import TOTAL_REGISTER
 from ddd.values.periods import Period, hull
 from ddd.values.series import Origin
 from ddd.values.status import Taf
 
-Known = TypeVar("Known", bound=Identified)
 Row = TypeVar("Row", bound=AtUsagePoint)
 
 
-@dataclass(frozen=True, slots=True)
-class Names:
-    """Identifiers to use instead of the file's."""
-
-    usage_point_id: str = ""
-    gateway_id: str = ""
-    customer_id: str = ""
-    supplier_id: str = ""
-
-    def applied_to(self, metering: Metering) -> Metering:
-        return replace(
-            metering,
-            usage_point_id=self.usage_point_id or metering.usage_point_id,
-            gateway_id=self.gateway_id or metering.gateway_id,
-            customer_id=self.customer_id or metering.customer_id,
-            supplier_id=self.supplier_id or metering.supplier_id,
-        )
+def create_master_data(
+    parts: list[Part], notes: list[Message], *, file_sha256: str, now: datetime
+) -> list[Part]:
+    """The parts, each with a usage point. What was made up for them is added to `notes`."""
+    completed = [part for part in parts if part.metering.cancels]
+    for number, (member, whole) in enumerate(parts, 1):
+        fallback = file_sha256[:12] + (f"-{number}" if number > 1 else "")
+        for usage_point, metering in [] if whole.cancels else _usage_points(whole, fallback, notes):
+            UsagePoint.objects.select_for_update(no_key=True).get(pk=usage_point.pk)
+            _add_to(usage_point, metering, notes)
+            retry_waiting(usage_point, now=now)
+            identifier = metering.usage_point_id or usage_point.identifier
+            completed.append(Part(member, replace(metering, usage_point_id=identifier)))
+    return completed
 
 
-def create_master_data(metering: Metering, *, now: datetime) -> None:
+def _usage_points(
+    metering: Metering, fallback: str, notes: list[Message]
+) -> list[tuple[UsagePoint, Metering]]:
+    meters = sorted({series.key.meter for series in metering.series} - {""})
+    gateway = Gateway.normalise(metering.gateway_id)
+    is_by_meter = meters and all(series.meter_id for series in metering.series)
+    if metering.usage_point_id or is_by_meter or gateway:
+        try:
+            return list(locate(metering, None))
+        except MissingMasterDataError:
+            pass
+    # Known in another time, a device or market location means the same usage point if it had one.
+    if metering.usage_point_id:
+        key = UsagePoint.normalise(metering.usage_point_id)
+        known = UsagePoint.objects.filter(contract__market_location=key)
+    elif meters:
+        known = UsagePoint.objects.filter(meterinstallation__meter__key__in=meters)
+    else:
+        known = UsagePoint.objects.filter(gatewayinstallation__gateway__key=gateway)
+    if len(candidates := list(known.distinct()[:2])) == 1:
+        return [(candidates[0], replace(metering, usage_point_id=candidates[0].identifier))]
+    identifier = metering.usage_point_id or f"{UNKNOWN}-{next(iter(meters), gateway or fallback)}"
+    if not metering.usage_point_id:
+        notes.append(Message("No usage point is named, so {id} stands in.", id=identifier))
+    return [(UsagePoint.find_or_add(identifier, service=metering.service.value), metering)]
+
+
+def _add_to(usage_point: UsagePoint, metering: Metering, notes: list[Message]) -> None:
     span = span_of(metering)
-    usage_point = _find_or_add(UsagePoint, metering.usage_point_id, service=metering.service.value)
-    UsagePoint.objects.select_for_update(no_key=True).get(pk=usage_point.pk)
-    _widen(
-        GatewayInstallation, usage_point, span, gateway=_find_or_add(Gateway, metering.gateway_id)
-    )
-    meters = [_find_or_add(Meter, series.meter_id) for series in metering.series]
-    for meter, series in zip(meters, metering.series, strict=True):
-        _widen(MeterInstallation, usage_point, span_of_series(series), meter=meter)
-    if metering.series:
-        if not (metering.supplier_id and metering.customer_id):
-            raise MissingMasterDataError(
-                "A contract needs a supplier and a customer, and the file does not name both. "
-                "Give --supplier and --customer."
+    if metering.gateway_id:
+        gateway = Gateway.find_or_add(metering.gateway_id)
+        _cover(GatewayInstallation, usage_point, span, gateway=gateway)
+    meters = []
+    for series in (series for series in metering.series if series.meter_id):
+        meters.append(Meter.find_or_add(series.meter_id))
+        _cover(MeterInstallation, usage_point, span_of_series(series), meter=meters[-1])
+    for direction in sorted({Direction.of(series.obis) for series in metering.series}):
+        for part in _without_contract(usage_point, metering, direction, span):
+            supplier = Supplier.find_or_add(
+                metering.supplier_id or UNKNOWN, name=metering.supplier_id or UNKNOWN
             )
-        supplier = _find_or_add(Supplier, metering.supplier_id, name=metering.supplier_id)
-        _widen_contracts(metering, usage_point, supplier, span)
-        _widen_profile(metering, usage_point, supplier, meters, span)
-    retry_waiting(usage_point, now=now)
+            _cover_contract(metering, usage_point, supplier, direction, part)
+            _cover_profile(metering, usage_point, supplier, meters, part)
+            if not (metering.customer_id and metering.supplier_id):
+                notes.append(
+                    Message(
+                        "The contract at {usage_point} says “unknown” for a customer or supplier "
+                        "that is not named. Correct it in the back-office.",
+                        usage_point=usage_point,
+                    )
+                )
 
 
-def _find_or_add(model: type[Known], identifier: str, **fields: Any) -> Known:
-    defaults = {"identifier": identifier, **fields}
-    return model.objects.get_or_create(key=model.normalise(identifier), defaults=defaults)[0]
+def _without_contract(
+    usage_point: UsagePoint, metering: Metering, direction: Direction, span: Period
+) -> list[Period]:
+    """A file that leaves a party open is content with any real contract that fits the rest."""
+    if metering.customer_id and metering.supplier_id:
+        return [span]
+    fitting = Contract.objects.filter(usage_point=usage_point, direction=direction)
+    if metering.customer_id:
+        fitting = fitting.filter(customer_number__iexact=metering.customer_id)
+    if metering.supplier_id:
+        fitting = fitting.filter(supplier__key=Supplier.normalise(metering.supplier_id))
+    real = fitting.exclude(customer_number=UNKNOWN).exclude(supplier__key=UNKNOWN.upper())
+    return span.without(contract.period for contract in real)
 
 
-def _widen(
+def _cover(
     model: type[Row],
     usage_point: UsagePoint,
     span: Period,
     defaults: dict[str, Any] | None = None,
     **identity: Any,
-) -> Row:
+) -> list[Row]:
+    """Widens the nearest row over each hole, or adds one where another row lies between."""
     rows = list(model._default_manager.filter(usage_point=usage_point, **identity))
-    if rows and not span.without(row.period for row in rows):
-        return next(row for row in rows if row.period.overlap(span))
-    nearest = min(
-        rows, key=lambda r: max(r.period.start - span.end, span.start - r.period.end), default=None
-    )
-    row = nearest or model(usage_point=usage_point, **identity, **(defaults or {}))
-    period = hull([span, nearest.period]) if nearest else span
-    added = period.without([nearest.period]) if nearest else [period]
+    for hole in span.without(row.period for row in rows):
+        nearest = min(
+            rows,
+            key=lambda row: max(row.period.start - hole.end, hole.start - row.period.end),
+            default=None,
+        )
+        before = [nearest.period] if nearest else []
+        if nearest and _saved(nearest, wider := hull([hole, *before])):
+            record_change(usage_point.pk, hull(wider.without(before)))
+        elif _saved(row := model(usage_point=usage_point, **identity, **(defaults or {})), hole):
+            rows.append(row)
+            record_change(usage_point.pk, hole)
+        else:
+            raise MissingMasterDataError(
+                "The master data cannot be extended to {period}: usage point {usage_point} has "
+                "another contract, gateway or installation in that time. Correct the periods by "
+                "hand.",
+                period=hole,
+                usage_point=usage_point,
+            )
+    return [row for row in rows if row.period.overlap(span)]
+
+
+def _saved(row: AtUsagePoint, period: Period) -> bool:
     for name, value in period_fields(period).items():
         setattr(row, name, value)
     try:
         with transaction.atomic():
             row.save()
     except IntegrityError:
-        raise MissingMasterDataError(
-            "The master data cannot be extended to {period}: usage point {usage_point} has another "
-            "contract, gateway or installation in that time. Correct the periods by hand.",
-            period=period,
-            usage_point=usage_point,
-        ) from None
-    record_change(usage_point.pk, hull(added))
-    return row
+        if row.pk:
+            row.refresh_from_db()
+        return False
+    return True
 
 
-def _widen_contracts(
-    metering: Metering, usage_point: UsagePoint, supplier: Supplier, span: Period
+def _cover_contract(
+    metering: Metering,
+    usage_point: UsagePoint,
+    supplier: Supplier,
+    direction: Direction,
+    span: Period,
 ) -> None:
-    # A number such as "1" may mean different people at different places, and a wrong guess
-    # would show one of them the other's data. So only this usage point's contracts are asked.
+    # A number such as "1" may mean different people at different places. So only this usage
+    # point's contracts are asked.
+    number = metering.customer_id or UNKNOWN
     known = Contract.objects.filter(
-        usage_point=usage_point, supplier=supplier, customer_number__iexact=metering.customer_id
+        usage_point=usage_point, supplier=supplier, customer_number__iexact=number
     ).first()
-    customer = known.customer if known else Customer.objects.create(name=metering.customer_id)
+    name = metering.customer_id or f"{UNKNOWN} ({usage_point})"[:200]
     taf = _taf_of(metering)
-    terms = {
-        "customer_number": metering.customer_id,
-        "taf": taf if taf in tuple(Taf) else Taf.LOAD_PROFILE.value,
-    }
-    for direction in sorted({Direction.of(series.obis) for series in metering.series}):
-        _widen(
-            Contract,
-            usage_point,
-            span,
-            terms,
-            supplier=supplier,
-            customer=customer,
-            direction=direction.value,
-        )
+    _cover(
+        Contract,
+        usage_point,
+        span,
+        {"customer_number": number, "taf": taf if taf in tuple(Taf) else Taf.LOAD_PROFILE.value},
+        supplier=supplier,
+        customer=known.customer if known else Customer.objects.create(name=name),
+        direction=direction.value,
+    )
 
 
-def _widen_profile(
+def _cover_profile(
     metering: Metering,
     usage_point: UsagePoint,
     supplier: Supplier,
@@ -149,7 +205,7 @@ def _widen_profile(
     span: Period,
 ) -> None:
     periods = [series.period_seconds for series in metering.series if series.period_seconds]
-    profile = _widen(
+    profiles = _cover(
         EvaluationProfile,
         usage_point,
         span,
@@ -158,13 +214,14 @@ def _widen_profile(
         taf=_taf_of(metering),
         consumer_id=metering.customer_id,
     )
-    for field, origin in (("obis_codes", Origin.ORIGINAL), ("registers", Origin.DERIVED)):
-        codes = {series.obis for series in metering.series if series.origin is origin}
-        codes |= set(obis_list(getattr(profile, field)))
-        setattr(profile, field, " ".join(map(str, sorted(codes))))
-    profile.save()
-    profile.meters.add(*meters)
-    profile.recipients.add(supplier)
+    for profile in profiles:
+        for field, origin in (("obis_codes", Origin.ORIGINAL), ("registers", Origin.DERIVED)):
+            codes = {series.obis for series in metering.series if series.origin is origin}
+            codes |= set(obis_list(getattr(profile, field)))
+            setattr(profile, field, " ".join(map(str, sorted(codes))))
+        profile.save()
+        profile.meters.add(*meters)
+        profile.recipients.add(supplier)
 
 
 def _taf_of(metering: Metering) -> int:

@@ -1,9 +1,12 @@
-"""Finds the master data that a delivery belongs to."""
+"""Holds what a file says of a usage point against the master data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from django.db.models import Q
 
+from ddd.deliveries.locating import MissingMasterDataError
+from ddd.deliveries.spans import span_of, span_of_series, touching
 from ddd.formats.records import Metering
 from ddd.masterdata.models import (
     Contract,
@@ -11,50 +14,29 @@ from ddd.masterdata.models import (
     GatewayInstallation,
     Meter,
     MeterInstallation,
+    Supplier,
     UsagePoint,
 )
 from ddd.masterdata.periods import overlapping
 from ddd.masterdata.tafs import taf_mismatches
-from ddd.values.clock import QUARTER_HOUR
 from ddd.values.messages import InputError, Message
-from ddd.values.periods import Period, hull
-from ddd.values.series import Origin, Series
+from ddd.values.periods import Period
+from ddd.values.series import Kind, Series
+from ddd.values.status import Quality
 
-
-class MissingMasterDataError(InputError):
-    """The delivery may be fine, and can be processed once the master data is there."""
+_SECOND_HAND = (Quality.VALIDATED, Quality.ESTIMATED, Quality.PROVISIONAL)
+_MARKET_CHANNELS = (1, 65)  # how market messages number what a gateway calls channel 0
 
 
 @dataclass(frozen=True, slots=True)
 class Match:
-    usage_point: UsagePoint
-    gateway: Gateway
-    meters: dict[str, Meter]
+    gateway: Gateway | None
+    lists: list[tuple[Meter | None, Series]]
     warnings: list[Message]
 
 
-def span_of_series(series: Series) -> Period:
-    """The time that a list is about. A gateway's register is read at the end of that time."""
-    first, last = series.first, series.last
-    if series.span and (first == last or series.origin is Origin.DERIVED):
-        first = min(first, series.span.start)
-    return Period(first, last if first < last else last + QUARTER_HOUR)
-
-
-def span_of(metering: Metering) -> Period:
-    if metering.series:
-        return hull(map(span_of_series, metering.series))
-    instants = [entry.at for entry in metering.log if entry.at is not None]
-    return Period(min(instants), max(instants) + 1)
-
-
-def match(metering: Metering) -> Match:
-    """Also locks the usage point, so that two deliveries for it are stored one after the other."""
-    key = UsagePoint.normalise(metering.usage_point_id)
-    usage_point = UsagePoint.objects.select_for_update(no_key=True).filter(key=key).first()
-    if usage_point is None:
-        raise MissingMasterDataError("Usage point {id} is not known.", id=metering.usage_point_id)
-    if usage_point.service != metering.service:
+def match(usage_point: UsagePoint, metering: Metering) -> Match:
+    if metering.series and usage_point.service != metering.service:
         raise MissingMasterDataError(
             "Usage point {id} is of service kind {known}, but the file says {stated}.",
             id=usage_point,
@@ -62,12 +44,19 @@ def match(metering: Metering) -> Match:
             stated=metering.service.value,
         )
     span = span_of(metering)
-    gateway = _installed_gateway(usage_point, metering.gateway_id, span)
-    meters, warnings = {}, []
-    for series in metering.series:
-        installations = _installations(usage_point, series)
-        meters[series.key.meter] = installations[0].meter
-        if not np.any([series.readings.is_within(i.period) for i in installations], axis=0).all():
+    here = overlapping(touching(span)) & Q(usage_point=usage_point)
+    gateways = [
+        i.gateway for i in GatewayInstallation.objects.filter(here).select_related("gateway")
+    ]
+    meters = list(MeterInstallation.objects.filter(here).select_related("meter"))
+    gateway = _gateway(usage_point, metering, gateways, span)
+    lists, warnings = [], []
+    for delivered in metering.series:
+        series = _as_the_gateway_has_it(delivered, meters) if gateways else delivered
+        installations = _installations(usage_point, series, meters)
+        lists.append((installations[0].meter if installations else None, series))
+        within = [series.readings.is_within(i.period) for i in installations]
+        if within and not np.any(within, axis=0).all():
             warnings.append(
                 Message(
                     "{series} has readings outside the time for which that meter is installed. "
@@ -75,40 +64,48 @@ def match(metering: Metering) -> Match:
                     series=series.label,
                 )
             )
-    for contract in Contract.objects.filter(overlapping(span), usage_point=usage_point):
-        is_its_supplier = contract.supplier.key == contract.supplier.normalise(metering.supplier_id)
-        delivered = [metering.taf] if metering.taf and is_its_supplier else []
-        warnings += taf_mismatches(contract, span, delivered)
-    return Match(usage_point, gateway, meters, warnings)
+    return Match(gateway, lists, warnings + _taf_warnings(usage_point, metering, span))
 
 
-def _touching(period: Period) -> Period:
-    """A reading at the instant of an exchange belongs to both devices."""
-    return Period(max(period.start - 1, 0), period.end)
-
-
-def _installed_gateway(usage_point: UsagePoint, identifier: str, span: Period) -> Gateway:
-    installation = GatewayInstallation.objects.filter(
-        overlapping(_touching(span)),
-        usage_point=usage_point,
-        gateway__key=Gateway.normalise(identifier),
-    ).first()
-    if installation is None:
+def _gateway(
+    usage_point: UsagePoint, metering: Metering, installed: list[Gateway], span: Period
+) -> Gateway | None:
+    """The one that the file names, else the only one that it can mean."""
+    if metering.gateway_id:
+        key = Gateway.normalise(metering.gateway_id)
+        if gateway := next((gateway for gateway in installed if gateway.key == key), None):
+            return gateway
         raise MissingMasterDataError(
             "Gateway {id} is not installed at usage point {usage_point} in {period}.",
-            id=identifier,
+            id=metering.gateway_id,
             usage_point=usage_point,
             period=span,
         )
-    return installation.gateway
+    if len(set(installed)) == 1:
+        return installed[0]
+    if any(entry.at is not None for entry in metering.log):
+        raise InputError("The file has log entries, but names no gateway. Give --gateway.")
+    return None
 
 
-def _installations(usage_point: UsagePoint, series: Series) -> list[MeterInstallation]:
-    span = span_of_series(series)
-    installations = MeterInstallation.objects.filter(
-        overlapping(_touching(span)), usage_point=usage_point, meter__key=series.key.meter
-    )
-    if not (found := list(installations.select_related("meter"))):
+def _as_the_gateway_has_it(series: Series, meters: list[MeterInstallation]) -> Series:
+    """A partner's copy of a register joins the gateway's channel, so that it never counts twice."""
+    is_copy = series.kind is Kind.REGISTER and np.isin(series.readings.quality, _SECOND_HAND).all()
+    if not is_copy:
+        return series
+    if series.obis.is_electricity and series.obis.channel in _MARKET_CHANNELS:
+        series = replace(series, obis=series.obis._replace(channel=0))
+    if not series.meter_id and len({i.meter_id for i in meters}) == 1:
+        series = replace(series, meter_id=meters[0].meter.identifier)
+    return series
+
+
+def _installations(
+    usage_point: UsagePoint, series: Series, meters: list[MeterInstallation]
+) -> list[MeterInstallation]:
+    span, key = span_of_series(series), series.key.meter
+    found = [i for i in meters if i.meter.key == key and i.period.overlap(touching(span))]
+    if key and not found:
         raise MissingMasterDataError(
             "Meter {id} is not installed at usage point {usage_point} in {period}.",
             id=series.meter_id,
@@ -116,3 +113,17 @@ def _installations(usage_point: UsagePoint, series: Series) -> list[MeterInstall
             period=span,
         )
     return found
+
+
+def _taf_warnings(usage_point: UsagePoint, metering: Metering, span: Period) -> list[Message]:
+    """Where a file names no TAF, the back-office and the documents compare with the profiles."""
+    if not metering.taf:
+        return []
+    contracts = Contract.objects.filter(overlapping(span), usage_point=usage_point)
+    if metering.supplier_id:
+        contracts = contracts.filter(supplier__key=Supplier.normalise(metering.supplier_id))
+    return [
+        mismatch
+        for contract in contracts.exclude(taf=metering.taf)
+        for mismatch in taf_mismatches(contract, span, [metering.taf])
+    ]

@@ -3,11 +3,27 @@ import uuid
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from ddd.masterdata.models import Gateway, UsagePoint
+
 
 class Sender(models.Model):
-    """A gateway administrator or market partner who delivers by the API."""
+    """A gateway administrator or market partner, and what it may deliver for."""
 
     name = models.CharField(_("name"), max_length=200, unique=True)
+    delivers_for_all = models.BooleanField(
+        _("may deliver for all"),
+        default=False,
+        help_text=_("For every usage point, present and future, whatever is chosen below."),
+    )
+    gateways = models.ManyToManyField(Gateway, verbose_name=_("gateways"), blank=True)
+    usage_points = models.ManyToManyField(UsagePoint, verbose_name=_("usage points"), blank=True)
+    folder = models.SlugField(
+        _("folder"),
+        null=True,
+        blank=True,
+        unique=True,
+        help_text=_("Files in this subfolder of the watched folder count as this sender's."),
+    )
 
     class Meta:
         verbose_name = _("sender")
@@ -17,12 +33,27 @@ class Sender(models.Model):
         return self.name
 
 
+class ClientCertificate(models.Model):
+    """A TLS certificate by which a sender is known. Old and new work side by side."""
+
+    sender = models.ForeignKey(Sender, models.CASCADE, verbose_name=_("sender"))
+    sha256 = models.CharField(_("SHA-256 fingerprint"), max_length=64, unique=True)
+
+    class Meta:
+        verbose_name = _("client certificate")
+        verbose_name_plural = _("client certificates")
+
+    def __str__(self) -> str:
+        return self.sha256
+
+
 class Delivery(models.Model):
     """One received file, kept byte for byte. A higher id was received later."""
 
     class State(models.TextChoices):
         RECEIVED = "received", _("Received")
         WAITING = "waiting", _("Waiting for master data")
+        HELD = "held", _("Held for the back-office")
         STORED = "stored", _("Stored")
         REJECTED = "rejected", _("Rejected")
         FAILED = "failed", _("Failed")
@@ -35,6 +66,10 @@ class Delivery(models.Model):
     sha256 = models.CharField("SHA-256", max_length=64)
     size = models.BigIntegerField(_("size"))
     file_key = models.CharField(max_length=128)
+    instructions = models.JSONField(_("options"), default=dict)
+    digest = models.CharField(max_length=64)
+    """Of the bytes and the instructions: a table read for another column is another delivery."""
+    released_by = models.CharField(_("released by"), max_length=256, blank=True)
     received_at = models.DateTimeField(_("received"))
     state = models.CharField(_("state"), max_length=16, choices=State, default=State.RECEIVED)
     format = models.CharField(_("format"), max_length=32, blank=True)
@@ -51,9 +86,9 @@ class Delivery(models.Model):
             models.Index(fields=["state"], condition=~models.Q(state="stored"), name="unstored")
         ]
         constraints = [
-            models.UniqueConstraint(fields=["sender", "sha256"], name="delivery_once"),
+            models.UniqueConstraint(fields=["sender", "digest"], name="delivery_once"),
             models.UniqueConstraint(
-                fields=["sha256"], condition=models.Q(sender=None), name="local_delivery_once"
+                fields=["digest"], condition=models.Q(sender=None), name="local_delivery_once"
             ),
         ]
 
@@ -62,10 +97,32 @@ class Delivery(models.Model):
 
 
 class Wait(models.Model):
-    """A delivery waits for master data of a usage point, which need not exist yet."""
+    """A delivery waits for a usage point, market location or device, which need not exist yet."""
 
     delivery = models.ForeignKey(Delivery, models.CASCADE)
-    usage_point_key = models.CharField(max_length=512, db_index=True)
+    key = models.CharField(max_length=512, db_index=True)
 
     def __str__(self) -> str:
-        return self.usage_point_key
+        return self.key
+
+
+class Reference(models.Model):
+    """A market partner's message, which that sender can cancel, even before it has arrived."""
+
+    sender = models.ForeignKey(Sender, models.PROTECT, null=True, db_index=False)
+    text = models.CharField(max_length=256)
+    usage_points = models.JSONField(default=dict)
+    """The ids of those that have its readings, each with the location that the message names."""
+    cancelled = models.JSONField(default=list)
+    """The locations for which it is cancelled. An empty one stands for all."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["sender", "text"], name="reference_once"),
+            models.UniqueConstraint(
+                fields=["text"], condition=models.Q(sender=None), name="local_reference_once"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.text

@@ -2,49 +2,99 @@
 
 import gzip
 import hashlib
+import json
+from collections.abc import Iterable
 from datetime import datetime
+from typing import NamedTuple
 
-from django.db import transaction
+from django.db import IntegrityError, transaction
+from django.db.models import Q, QuerySet
 
 from ddd import filestore
 from ddd.audit import trail
-from ddd.deliveries.models import Delivery, Sender
-from ddd.formats.archives import MAX_BYTES, NamedFile, too_large
+from ddd.deliveries.instructions import NO_INSTRUCTIONS, Instructions
+from ddd.deliveries.models import Delivery, Sender, Wait
+from ddd.formats.archives import MAX_BYTES, NamedFile, too_large, unpack
 from ddd.jobs import queue
-from ddd.masterdata.models import UsagePoint
-from ddd.values.messages import InputError, in_file
+from ddd.masterdata.models import Contract, GatewayInstallation, MeterInstallation, UsagePoint
+from ddd.values.messages import InputError, Message, in_file
 
 PROCESS = "deliveries.process"
 
 
+class Receipt(NamedTuple):
+    """For one file of an upload: its delivery, or why there is none."""
+
+    name: str
+    delivery: Delivery | None
+    is_new: bool = False
+    refusal: Message | None = None
+
+
 def receive_delivery(
-    file: NamedFile, *, sender: Sender | None, actor: str, now: datetime
+    file: NamedFile,
+    instructions: Instructions = NO_INSTRUCTIONS,
+    *,
+    sender: Sender | None,
+    actor: str,
+    now: datetime,
 ) -> tuple[Delivery, bool]:
-    """The delivery, and whether it is new. The same bytes from the same sender change nothing."""
+    """The delivery, and whether it is new. The same from the same sender changes nothing."""
     with in_file(file.name):
         if not file.data:
             raise InputError("The file is empty.")
         if len(file.data) > MAX_BYTES:
             raise too_large()
-    sha256 = hashlib.sha256(file.data).hexdigest()
-    if known := Delivery.objects.filter(sender=sender, sha256=sha256).first():
-        return known, False
+    sha256, texts = hashlib.sha256(file.data).hexdigest(), instructions.to_texts()
+    digest = hashlib.sha256(json.dumps([sha256, texts], sort_keys=True).encode()).hexdigest()
+    same = Delivery.objects.filter(sender=sender, digest=digest)
+    if known := list(same.all()):
+        return known[0], False
     file_key = filestore.save("deliveries", gzip.compress(file.data, compresslevel=1, mtime=0))
-    with transaction.atomic(durable=True):
-        delivery, is_new = Delivery.objects.get_or_create(
-            sender=sender,
-            sha256=sha256,
-            defaults={
-                "name": "".join(c if c.isprintable() else "_" for c in file.name)[-255:],
-                "size": len(file.data),
-                "file_key": file_key,
-                "received_at": now,
-            },
-        )
-        if is_new:
+    try:
+        with transaction.atomic(durable=True):
+            delivery = Delivery.objects.create(
+                sender=sender,
+                name="".join(c if c.isprintable() else "_" for c in file.name)[-255:],
+                sha256=sha256,
+                size=len(file.data),
+                file_key=file_key,
+                instructions=texts,
+                digest=digest,
+                received_at=now,
+            )
             trail.record("delivery.received", actor=actor, subject=delivery)
             queue.request(PROCESS, delivery.pk, now=now)
-    return delivery, is_new
+    except IntegrityError:  # it came twice at once
+        return same.get(), False
+    return delivery, True
+
+
+def receive_upload(
+    files: Iterable[NamedFile],
+    instructions: Instructions = NO_INSTRUCTIONS,
+    *,
+    sender: Sender | None,
+    actor: str,
+    now: datetime,
+) -> list[Receipt]:
+    """Each file, also each in an archive, is a delivery of its own: a bad one stops no other."""
+    receipts = []
+    for file in files:
+        try:
+            members = unpack(file)
+        except InputError as error:
+            receipts.append(Receipt(file.name, None, refusal=error.message))
+            continue
+        for member in members:
+            try:
+                received = receive_delivery(
+                    member, instructions, sender=sender, actor=actor, now=now
+                )
+                receipts.append(Receipt(member.name, *received))
+            except InputError as error:
+                receipts.append(Receipt(member.name, None, refusal=error.message))
+    return receipts
 
 
 def original_file(delivery: Delivery) -> NamedFile:
@@ -54,6 +104,17 @@ def original_file(delivery: Delivery) -> NamedFile:
 
 def retry_waiting(usage_point: UsagePoint, *, now: datetime) -> None:
     """Call in the transaction that changes the usage point's master data."""
-    waiting = Delivery.objects.filter(wait__usage_point_key=usage_point.key).order_by("pk")
-    for delivery_id in waiting.values_list("pk", flat=True):
+    here = {"usage_point": usage_point}
+    waits = Wait.objects.filter(
+        Q(key=usage_point.key)
+        | Q(key__in=Contract.objects.filter(**here).values("market_location"))
+        | Q(key__in=MeterInstallation.objects.filter(**here).values("meter__key"))
+        | Q(key__in=GatewayInstallation.objects.filter(**here).values("gateway__key"))
+    )
+    retry(Delivery.objects.filter(pk__in=waits.values("delivery")), now=now)
+
+
+def retry(deliveries: QuerySet[Delivery], *, now: datetime) -> None:
+    unstored = deliveries.exclude(state=Delivery.State.STORED).order_by("pk")
+    for delivery_id in unstored.values_list("pk", flat=True):
         queue.request(PROCESS, delivery_id, now=now)

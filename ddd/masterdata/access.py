@@ -94,7 +94,7 @@ class Access:
 
 def _sends(profile: EvaluationProfile, channel: ChannelKey) -> bool:
     """Only TAF7 sends the original list, and with it all that can be computed from it."""
-    if channel.meter not in {meter.key for meter in profile.meters.all()}:
+    if channel.meter and channel.meter not in {meter.key for meter in profile.meters.all()}:
         return False
     if channel.origin is Origin.DERIVED:
         return channel.obis in obis_list(profile.registers)

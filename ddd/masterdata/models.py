@@ -9,6 +9,7 @@ from ddd.masterdata import fields
 from ddd.masterdata.periods import Dated, NoOverlap
 from ddd.values.directions import Direction
 from ddd.values.identifiers import normalise_device_id, normalise_id
+from ddd.values.messages import InputError, quoted
 from ddd.values.status import Taf
 from ddd.values.units import ServiceKind
 
@@ -43,6 +44,18 @@ class Identified(models.Model):
     def find(cls, identifier: str) -> Self | None:
         return cls.objects.filter(key=cls.normalise(identifier)).first()
 
+    @classmethod
+    def find_or_add(cls, identifier: str, **fields: Any) -> Self:
+        longest = cls._meta.get_field("identifier").max_length  # type: ignore[union-attr]
+        if len(identifier) > (longest or 0):
+            raise InputError(
+                "The identifier {id} is longer than {count} characters.",
+                id=quoted(identifier),
+                count=longest,
+            )
+        defaults = {"identifier": identifier, **fields}
+        return cls.objects.get_or_create(key=cls.normalise(identifier), defaults=defaults)[0]
+
 
 class Device(Identified):
     class Meta:
@@ -70,6 +83,14 @@ class Supplier(Identified):
 
 class Customer(models.Model):
     name = models.CharField(_("name"), max_length=200)
+    reference = models.CharField(
+        _("customer id"),
+        max_length=64,
+        null=True,
+        blank=True,
+        unique=True,
+        help_text=_("The operator's own, by which an import knows this customer."),
+    )
 
     class Meta:
         verbose_name = _("customer")
@@ -151,7 +172,9 @@ class Contract(AtUsagePoint):
         _("direction"), choices=fields.DIRECTIONS, default=Direction.IMPORT.value
     )
     customer_number = models.CharField(_("customer number at the supplier"), max_length=64)
-    market_location = models.CharField(_("market location"), max_length=33, blank=True)
+    market_location = models.CharField(
+        _("market location"), max_length=33, blank=True, db_index=True
+    )
     taf = models.PositiveSmallIntegerField(
         _("agreed TAF"), choices=fields.TAFS, default=Taf.LOAD_PROFILE.value
     )
@@ -167,6 +190,10 @@ class Contract(AtUsagePoint):
 
     def __str__(self) -> str:
         return f"{self.customer_number}, {self.usage_point}, {self.get_direction_display()}"
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        self.market_location = normalise_id(self.market_location)
+        super().save(**options)
 
 
 class EvaluationProfile(AtUsagePoint):
@@ -195,6 +222,12 @@ class EvaluationProfile(AtUsagePoint):
     period_seconds = models.PositiveIntegerField(_("measurement period in seconds"), default=900)
     billing_day_start = models.TimeField(_("start of the billing day"), default=time(0))
     dispatch_times = models.CharField(_("dispatch times"), max_length=256, blank=True)
+    dispatch_hours = models.PositiveSmallIntegerField(
+        _("hours between two dispatches"),
+        null=True,
+        blank=True,
+        help_text=_("At most. If empty: a day for TAF6 and TAF7, else a month."),
+    )
     consumer_id = models.CharField(_("consumer id in the gateway"), max_length=64, blank=True)
     recipients = models.ManyToManyField(Supplier, verbose_name=_("recipients"), blank=True)
 

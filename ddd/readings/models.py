@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from ddd.masterdata.models import Gateway, Meter, UsagePoint
+from ddd.masterdata.models import Contract, Gateway, Meter, UsagePoint
 from ddd.values.obis import Obis
 from ddd.values.series import ChannelKey, Kind, Origin
 
@@ -19,13 +19,25 @@ class Channel(models.Model):
     # As first received.
     meter_identifier = models.CharField(_("meter id"), max_length=64, blank=True)
     logical_name = models.CharField(_("logical name"), max_length=256)
+    list_id = models.TextField(blank=True)
     description = models.CharField(_("description"), max_length=256, blank=True)
     converter_factor = models.PositiveIntegerField(null=True)
     meter_public_key = models.BinaryField(default=b"")
+    extras = models.JSONField(default=dict)
+    # Instants. The first is that of the newest delivered reading.
+    latest = models.BigIntegerField(default=0)
+    changed_from = models.BigIntegerField(null=True)
+    changed_until = models.BigIntegerField(null=True)
+    """What has changed since the plausibility check last looked."""
 
     class Meta:
         verbose_name = _("channel")
         verbose_name_plural = _("channels")
+        indexes = [
+            models.Index(
+                fields=["id"], condition=models.Q(changed_from__isnull=False), name="unchecked"
+            )
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["usage_point", "meter", "obis", "kind", "origin", "derivation"],
@@ -52,13 +64,17 @@ class Channel(models.Model):
 class DayOfReadings(models.Model):
     """Readings of one channel whose target times lie in one UTC day.
 
-    Rows are appended and never changed, so a day may have several. See `packing` for the bytes.
+    Rows are appended and their bytes never change, so a day may have several.
+    See `packing` for the bytes.
     """
 
     channel = models.ForeignKey(Channel, models.PROTECT, db_index=False)
     day = models.DateField()
     period_seconds = models.BigIntegerField(null=True)
     has_fatal_error = models.BooleanField(default=False)
+    message = models.BigIntegerField(null=True)
+    """The market partner's message that brought them, if one can be cancelled."""
+    is_cancelled = models.BooleanField(default=False)
     numbers = models.BinaryField()
     details = models.BinaryField(default=b"")
     """Signatures and the like, apart so that most reads can skip them."""
@@ -75,7 +91,16 @@ class DayOfReadings(models.Model):
         return f"{self.channel_id} {self.day}"
 
 
+class Book(models.TextChoices):
+    CONSUMER = "consumer", _("Consumer log")
+    CALIBRATION = "calibration", _("Calibration log")
+    SERVICE = "service", _("Log of this service")
+
+
 class LogEntry(models.Model):
+    """From one of a gateway's books."""
+
+    book = models.CharField(max_length=16, choices=Book, default=Book.CONSUMER)
     usage_point = models.ForeignKey(UsagePoint, models.PROTECT, db_index=False)
     gateway = models.ForeignKey(Gateway, models.PROTECT)
     at = models.DateTimeField(null=True)
@@ -96,6 +121,39 @@ class LogEntry(models.Model):
 
     def __str__(self) -> str:
         return self.text
+
+
+class ServiceEntry(models.Model):
+    """The service's own log. It hangs on the contract, since a former tenant still gets files."""
+
+    contract = models.ForeignKey(Contract, models.CASCADE, db_index=False)
+    at = models.DateTimeField()
+    message = models.JSONField()
+
+    class Meta:
+        indexes = [models.Index(fields=["contract", "at"], name="service_log_by_time")]
+
+    def __str__(self) -> str:
+        return f"{self.contract_id} {self.at}"
+
+
+class Header(models.Model):
+    """What deliveries said about the gateway and the usage point, and for which time."""
+
+    usage_point = models.ForeignKey(UsagePoint, models.PROTECT, db_index=False)
+    digest = models.CharField(max_length=64)
+    content = models.JSONField()
+    # Instants.
+    first = models.BigIntegerField()
+    last = models.BigIntegerField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["usage_point", "digest"], name="header_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.digest
 
 
 class Certificate(models.Model):

@@ -47,6 +47,8 @@ def load_series(access: Access, period: Period, *, with_details: bool = False) -
                     description=channel.description,
                     converter_factor=channel.converter_factor,
                     meter_public_key=bytes(channel.meter_public_key),
+                    list_id=channel.list_id,
+                    extras=dict(sorted(channel.extras.items())),
                     period_seconds=min(filter(None, periods), default=None),
                     readings=readings,
                 )

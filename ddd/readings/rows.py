@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from ddd.readings import packing
 from ddd.readings.models import Channel, DayOfReadings
 from ddd.values.clock import DAY, to_datetime
-from ddd.values.readings import Readings
+from ddd.values.readings import Detail, Readings
 from ddd.values.status import Status
 
 
@@ -22,7 +22,7 @@ class Stored:
 
 def days_of(channel: Channel, first: int, last: int) -> QuerySet[DayOfReadings]:
     days = (to_datetime(first).date(), to_datetime(last).date())
-    return DayOfReadings.objects.filter(channel=channel, day__range=days)
+    return DayOfReadings.objects.filter(channel=channel, day__range=days, is_cancelled=False)
 
 
 def load(days: QuerySet[DayOfReadings], *, with_details: bool) -> Stored:
@@ -34,7 +34,9 @@ def load(days: QuerySet[DayOfReadings], *, with_details: bool) -> Stored:
     )
 
 
-def append(channel: Channel, readings: Readings, period_seconds: int | None) -> None:
+def append(
+    channel: Channel, readings: Readings, period_seconds: int | None, message: int | None = None
+) -> None:
     """`readings` are in order."""
     starts = np.flatnonzero(np.diff(readings.target // DAY, prepend=-1)).tolist()
     days = (readings[first:stop] for first, stop in pairwise([*starts, len(readings)]))
@@ -43,9 +45,10 @@ def append(channel: Channel, readings: Readings, period_seconds: int | None) -> 
             channel=channel,
             day=to_datetime(int(day.target[0])).date(),
             period_seconds=period_seconds,
+            message=message,
             has_fatal_error=bool((day.status == Status.FATAL_ERROR).any()),
             numbers=packing.pack_numbers(day),
-            details=packing.pack_details(day),
+            details=packing.pack_details(day.without(Detail.VERDICT)),
         )
         for day in days
     ]

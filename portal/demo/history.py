@@ -16,7 +16,7 @@ _SIGNED_MONTHS = 2  # signing and verifying a whole year would keep a small mach
 
 def deliver_history(*, now: datetime) -> None:
     """Up to yesterday, the newest month first. What is there already changes nothing."""
-    sender = Sender.objects.get_or_create(name="Demo-Gateways")[0]
+    sender = Sender.objects.get_or_create(name="Demo-Gateways", delivers_for_all=True)[0]
     today = local_midnight(now.astimezone(BERLIN).date())
     contracts = {home: contract for home in HOMES if (contract := contract_of(home))}
     history = Period(min(contract.period.start for contract in contracts.values()), today)

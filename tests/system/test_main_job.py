@@ -41,7 +41,7 @@ def open_document(page, name):
 
 def test_a_customer_downloads_what_gateway_and_supplier_sent(installation, browser):
     installation.environment["PYTHONPATH"] = str(ROOT)
-    token = installation.json("add_token", "--sender", "gateways")["token"]
+    token = installation.json("add_token", "--sender", "gateways", "--for-all")["token"]
     installation.python("from tests.support.world import World; World()")
     with installation.serving():
         status, answer = installation.request(

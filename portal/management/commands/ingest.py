@@ -1,11 +1,12 @@
 from argparse import ArgumentParser
+from dataclasses import replace
 from typing import Any
 
 from django.core.management.base import CommandError
 from django.utils import timezone
 
 from ddd.deliveries import processing
-from ddd.deliveries.creating import Names
+from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.models import Delivery
 from ddd.values.messages import InputError, Message
 from portal.accounts.viewers import COMMAND_LINE
@@ -23,28 +24,40 @@ class Command(DatabaseCommand):
         )
         for name in ("usage-point", "gateway", "customer", "supplier"):
             parser.add_argument(f"--{name}", default="", metavar="ID", help="instead of the file's")
+        parser.add_argument("--meter", default="", metavar="ID", help="if the file names none")
+        parser.add_argument(
+            "--log", choices=["consumer", "calibration"], help="the book of the file's log entries"
+        )
         arguments.add_reading_options(parser)
 
     def run(self, **options: Any) -> Result:
-        deliveries = [
-            self._ingest(name, options) for name in self.progress(options["files"], "Storing")
+        names = ("usage_point", "meter", "gateway", "customer", "supplier", "log")
+        instructions = replace(
+            Instructions.from_texts({name: options[name] for name in names}),
+            reading=arguments.reading_options(options),
+        )
+        results = [
+            (name, *self._ingest(name, instructions, create=options["create"]))
+            for name in self.progress(options["files"], "Storing")
         ]
         processing.process_waiting(now=timezone.now())
-        return {"deliveries": deliveries}
+        return {"deliveries": [self._described(*result) for result in results]}
 
-    def _ingest(self, name: str, options: dict[str, Any]) -> Result:
-        names = Names(*(options[n] for n in ("usage_point", "gateway", "customer", "supplier")))
+    def _ingest(
+        self, name: str, instructions: Instructions, *, create: bool
+    ) -> tuple[Delivery, bool]:
         try:
-            delivery, is_repeat = processing.ingest(
-                arguments.read_file(name),
-                actor=COMMAND_LINE.name,
-                now=timezone.now(),
-                create=options["create"],
-                names=names,
+            file, now = arguments.read_file(name), timezone.now()
+            return processing.ingest(
+                file, instructions, actor=COMMAND_LINE.name, now=now, create=create
             )
         except InputError as error:
-            delivery = Delivery(state=Delivery.State.REJECTED, messages=[error.message.to_json()])
-            is_repeat = False
+            messages = [error.message.to_json()]
+            return Delivery(state=Delivery.State.REJECTED, messages=messages), False
+
+    def _described(self, name: str, delivery: Delivery, is_repeat: bool) -> Result:
+        if delivery.state == Delivery.State.WAITING:  # a later file may have brought what it lacked
+            delivery.refresh_from_db()
         return {
             "file": name,
             "state": str(delivery.state),

@@ -1,0 +1,69 @@
+"""What of a delivered file can be stored."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ddd.deliveries.instructions import Instructions
+from ddd.formats import registry
+from ddd.formats.archives import NamedFile
+from ddd.formats.gateway.cms.decryption import NoKeyError
+from ddd.formats.options import Options
+from ddd.formats.records import Metering
+from ddd.formats.registry import Contents
+from ddd.masterdata.models import UsagePoint
+from ddd.trust.operator_keys import decryption_keys
+from ddd.values.current import Rank, ranks
+from ddd.values.messages import InputError, in_file
+from ddd.values.series import Origin, Series, gather
+
+
+class Part(NamedTuple):
+    """A metering, with the plain file that it is from."""
+
+    member: Contents
+    metering: Metering
+
+
+def read_contents(file: NamedFile, options: Options) -> list[Contents]:
+    try:
+        return registry.read(file, options)
+    except NoKeyError:  # unsealing the keys is slow, and most files need none
+        keys = (*options.decryption_keys, *decryption_keys())
+        return registry.read(file, replace(options, decryption_keys=keys))
+
+
+def storable(contents: list[Contents], instructions: Instructions) -> list[Part]:
+    """What has readings, log entries or a cancellation. Readings with no time stay in the file."""
+    _require_one_usage_point(contents, instructions)
+    parts = []
+    for member in contents:
+        with in_file(member.name):
+            for metering in map(instructions.applied_to, member.meterings):
+                lists = [s for s in metering.series if s.origin is not Origin.COMPUTED]
+                series = tuple(gather(map(_never_a_correction, lists)))
+                if series or metering.cancels or any(e.at is not None for e in metering.log):
+                    parts.append(Part(member, replace(metering, series=series)))
+    if not parts and not any(m.undated for member in contents for m in member.meterings):
+        raise InputError("The file holds no readings.")
+    return parts
+
+
+def _require_one_usage_point(contents: list[Contents], instructions: Instructions) -> None:
+    """One name for several usage points would mix their data."""
+    named = {UsagePoint.normalise(m.usage_point_id) for c in contents for m in c.meterings} - {""}
+    if instructions.usage_point and len(named) > 1:
+        raise InputError(
+            "The file names {count} usage points, so --usage-point cannot stand for them.",
+            count=len(named),
+        )
+
+
+def _never_a_correction(series: Series) -> Series:
+    """Only the back-office displaces a gateway's original. An edited value in a file does not."""
+    is_correction = ranks(series.readings) == Rank.CORRECTION
+    if not is_correction.any():
+        return series
+    created = np.where(is_correction, 0, series.readings.created)
+    return series.with_readings(replace(series.readings, created=created))

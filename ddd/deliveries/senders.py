@@ -1,0 +1,47 @@
+"""Who may deliver for what."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TypeVar
+
+from django.db import transaction
+
+from ddd.deliveries.models import Delivery, Sender
+from ddd.deliveries.receiving import retry
+from ddd.masterdata.models import Gateway, Identified, UsagePoint
+from ddd.values.messages import InputError, quoted
+
+Known = TypeVar("Known", bound=Identified)
+
+
+@transaction.atomic
+def admit_sender(
+    name: str,
+    *,
+    for_all: bool = False,
+    gateway_ids: Iterable[str] = (),
+    usage_point_ids: Iterable[str] = (),
+    now: datetime,
+) -> Sender:
+    """Adds the sender if it is new, and widens what it may deliver for."""
+    sender, _is_new = Sender.objects.get_or_create(name=name)
+    sender.delivers_for_all |= for_all
+    sender.save()
+    sender.gateways.add(*(_known(Gateway, identifier) for identifier in gateway_ids))
+    sender.usage_points.add(*(_known(UsagePoint, identifier) for identifier in usage_point_ids))
+    sender_changed(sender, now=now)
+    return sender
+
+
+def sender_changed(sender: Sender, *, now: datetime) -> None:
+    retry(Delivery.objects.filter(sender=sender, state=Delivery.State.WAITING), now=now)
+
+
+def can_deliver(sender: Sender) -> bool:
+    return sender.delivers_for_all or sender.gateways.exists() or sender.usage_points.exists()
+
+
+def _known(model: type[Known], identifier: str) -> Known:
+    if found := model.find(identifier):
+        return found
+    raise InputError("{id} is not in the master data.", id=quoted(identifier))

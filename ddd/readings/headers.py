@@ -1,0 +1,54 @@
+"""What a delivery says besides readings and log: firmware, TAF profile, the draft's extras."""
+
+import hashlib
+import json
+from dataclasses import asdict, replace
+from typing import Any
+
+from ddd.formats.records import FirmwareComponent, Metering
+from ddd.masterdata.access import Access
+from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.readings.models import Header
+from ddd.values.periods import Period
+
+
+def store_header(usage_point: UsagePoint, metering: Metering, span: Period) -> None:
+    """The caller holds the usage point's lock."""
+    content: dict[str, Any] = {
+        "manufacturer": metering.manufacturer,
+        "firmware_version": metering.firmware_version,
+        "firmware_components": [asdict(part) for part in metering.firmware_components],
+        "taf_profile": metering.taf_profile.hex(),
+        "extras": dict(metering.extras),
+    }
+    if not any(content.values()):
+        return
+    content["gateway"] = Gateway.normalise(metering.gateway_id)
+    digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    header, _is_new = Header.objects.get_or_create(
+        usage_point=usage_point,
+        digest=digest,
+        defaults={"content": content, "first": span.start, "last": span.end},
+    )
+    if span.start < header.first or span.end > header.last:
+        header.first, header.last = min(span.start, header.first), max(span.end, header.last)
+        header.save(update_fields=["first", "last"])
+
+
+def with_header(access: Access, metering: Metering, period: Period) -> Metering:
+    """Adds what was last said about the metering's gateway in the period."""
+    gateway = Gateway.normalise(metering.gateway_id)
+    headers = Header.objects.filter(
+        usage_point=access.usage_point_id, first__lt=period.end, last__gt=period.start
+    ).order_by("-first", "digest")
+    contents = (header.content for header in headers if header.content["gateway"] == gateway)
+    if not access.contracts or (content := next(contents, None)) is None:
+        return metering
+    return replace(
+        metering,
+        manufacturer=content["manufacturer"],
+        firmware_version=content["firmware_version"],
+        firmware_components=tuple(FirmwareComponent(**c) for c in content["firmware_components"]),
+        taf_profile=bytes.fromhex(content["taf_profile"]),
+        extras=dict(sorted(content["extras"].items())),
+    )
