@@ -1,4 +1,5 @@
 from django.apps import AppConfig
+from django.core import checks
 from django.db.models.signals import post_migrate
 
 
@@ -7,6 +8,8 @@ class PortalConfig(AppConfig):
 
     def ready(self) -> None:
         from portal import celery, database
+        from portal.pages.operator.checks import check_settings
 
+        checks.register(check_settings)
         celery.app.set_default()  # also for the web server's other threads
         post_migrate.connect(database.add_cache_table, sender=self.apps.get_app_config("accounts"))

@@ -11,6 +11,7 @@ urlpatterns = [
     path("accounts/logout/", account.logout, name="account_logout"),
     path("accounts/inactive/", account.account_inactive, name="account_inactive"),
     path("accounts/password/change/", account.password_change, name="account_change_password"),
+    path("", include("portal.pages.operator.urls")),
     path("language/", set_language, name="set_language"),
     path("documents/", documents.document_list, name="documents"),
     path("documents/<uuid:document_id>/", documents.document_detail, name="document"),

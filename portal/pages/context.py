@@ -5,4 +5,8 @@ from django.http import HttpRequest
 
 
 def site(_request: HttpRequest) -> dict[str, Any]:
-    return {"operator_name": settings.OPERATOR_NAME, "is_demo": settings.IS_DEMO}
+    return {
+        "operator_name": settings.OPERATOR_NAME,
+        "has_logo": bool(settings.OPERATOR_LOGO),
+        "is_demo": settings.IS_DEMO,
+    }

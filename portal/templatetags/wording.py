@@ -1,14 +1,23 @@
-from datetime import date
+"""Filters for texts, numbers and times. A missing value shows as a dash."""
+
+from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from django import template
 from django.utils.formats import date_format
 
-from ddd.values.clock import END_OF_TIME
+from ddd.values.clock import BERLIN, END_OF_TIME, to_datetime
+from ddd.values.messages import Message
 from ddd.values.periods import Period
-from portal.wording import translated_all
+from ddd.values.units import Unit
+from portal import figures
+from portal.wording import translated, translated_all
 
 register = template.Library()
+
+Number = Decimal | int | str | None
+"""Text is a decimal as JSON holds it."""
 
 
 @register.filter
@@ -17,11 +26,66 @@ def worded(stored: list[dict[str, Any]]) -> list[str]:
 
 
 @register.filter
+def said(message: Message) -> str:
+    return translated(message)
+
+
+@register.filter
 def days(period: Period) -> str:
     """The first and the last day."""
-    last = "…" if period.end == END_OF_TIME else _day(period.last_day)
-    return f"{_day(period.first_day)} – {last}"
+    last = "…" if period.end == END_OF_TIME else day(period.last_day)
+    return day(period.first_day) + ("" if last == day(period.first_day) else f" – {last}")
 
 
-def _day(day: date) -> str:
-    return date_format(day, "SHORT_DATE_FORMAT")
+@register.filter
+def day(when: date | int | None) -> str:
+    return _local(when, "SHORT_DATE_FORMAT")
+
+
+@register.filter
+def moment(when: datetime | int | None) -> str:
+    return _local(when, "SHORT_DATETIME_FORMAT")
+
+
+@register.filter
+def clock(when: datetime | int | None, pattern: str = "H:i") -> str:
+    return _local(when, pattern)
+
+
+@register.filter
+def number(value: Number, places: int | None = None) -> str:
+    return (
+        figures.NO_VALUE if value is None or value == "" else figures.number(Decimal(value), places)
+    )
+
+
+@register.filter
+def quantity(value: Number, unit: int) -> str:
+    if value is None or value == "":
+        return figures.NO_VALUE
+    return figures.quantity(Decimal(value), Unit(unit))
+
+
+@register.filter
+def energy(watt_hours: Number, places: int | None = None) -> str:
+    if watt_hours is None or watt_hours == "":
+        return figures.NO_VALUE
+    return figures.quantity(Decimal(watt_hours), Unit.WATT_HOUR, places)
+
+
+@register.filter
+def money(euros: Number) -> str:
+    return figures.NO_VALUE if euros is None or euros == "" else figures.money(Decimal(euros))
+
+
+@register.filter
+def grouped(digits: str) -> str:
+    """A fingerprint in blocks of four, to be compared by eye."""
+    return " ".join(digits[at : at + 4] for at in range(0, len(digits), 4))
+
+
+def _local(when: date | int | None, pattern: str) -> str:
+    if when is None or when == "":
+        return figures.NO_VALUE
+    local = when if isinstance(when, date) else to_datetime(when)
+    return date_format(local.astimezone(BERLIN) if isinstance(local, datetime) else local, pattern)

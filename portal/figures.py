@@ -1,0 +1,57 @@
+"""Numbers as people read them, in the active language. Nothing here passes through a float."""
+
+from decimal import ROUND_HALF_UP, Decimal
+
+from django.utils.translation import get_language
+
+from ddd.values.units import Unit, format_quantity
+
+NO_VALUE = "–"
+
+_KILO = {
+    Unit.WATT_HOUR: "kWh",
+    Unit.VAR_HOUR: "kvarh",
+    Unit.VOLT_AMPERE_HOUR: "kVAh",
+    Unit.WATT: "kW",
+    Unit.VAR: "kvar",
+    Unit.VOLT_AMPERE: "kVA",
+}
+_ENGLISH = str.maketrans({"-": "−"})
+_GERMAN = str.maketrans({"-": "−", ",": ".", ".": ","})
+
+
+def number(value: Decimal | int, places: int | None = None, *, at_least: int = 0) -> str:
+    """Rounded to `places`; without them, with every digit that the value has."""
+    value = Decimal(value)
+    if places is None:
+        places = max(at_least, len(format_quantity(value).partition(".")[2]))
+    else:
+        value = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    return f"{value:z,.{places}f}".translate(_GERMAN if _is_german() else _ENGLISH)
+
+
+def shown_unit(unit: Unit) -> tuple[str, int]:
+    """The symbol that a bill would use, and its power of ten: kWh and 3 for Wh."""
+    return (_KILO[unit], 3) if unit in _KILO else (unit.symbol, 0)
+
+
+def amount(value: Decimal | int, unit: Unit, places: int | None = None) -> str:
+    """The number in the shown unit. Unrounded, it has at least the three decimals of a Wh."""
+    exponent = shown_unit(unit)[1]
+    at_least = 3 if unit is Unit.CUBIC_METRE else exponent
+    return number(Decimal(value).scaleb(-exponent), places, at_least=at_least)
+
+
+def quantity(value: Decimal | int, unit: Unit, places: int | None = None) -> str:
+    return f"{amount(value, unit, places)}\N{NO-BREAK SPACE}{shown_unit(unit)[0]}".strip()
+
+
+def money(euros: Decimal | int) -> str:
+    digits = number(euros, 2)
+    if _is_german():
+        return f"{digits}\N{NO-BREAK SPACE}€"
+    return f"−€{digits[1:]}" if digits.startswith("−") else f"€{digits}"
+
+
+def _is_german() -> bool:
+    return (get_language() or "").startswith("de")

@@ -1,0 +1,16 @@
+import re
+from pathlib import Path
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Error
+
+
+def check_settings(**_: object) -> list[CheckMessage]:
+    problems = [
+        f"DDD_{name} names {path}, which is no file."
+        for name in ("OPERATOR_LOGO", "IMPRINT", "PRIVACY_NOTICE")
+        if (path := getattr(settings, name)) and not Path(path).is_file()
+    ]
+    if not re.fullmatch(r"#([0-9a-fA-F]{3}){1,2}", settings.OPERATOR_COLOUR):
+        problems.append("DDD_OPERATOR_COLOUR must be a colour such as #0b5c6b.")
+    return [Error(problem, id="portal.E100") for problem in problems]

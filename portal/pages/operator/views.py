@@ -1,0 +1,102 @@
+"""Open to everyone."""
+
+import io
+import re
+from functools import cache
+from pathlib import Path
+
+from django.conf import settings
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.translation import get_language
+from django.utils.translation import gettext as _
+from django.views.decorators.cache import cache_control
+from django.views.decorators.http import require_safe
+from PIL import Image, ImageDraw
+
+from ddd.formats.market.text import decode
+from portal import colours
+
+_APPLE_ICON, _MANIFEST_ICONS = 180, (192, 512)
+_for_an_hour = cache_control(public=True, max_age=3600)
+
+
+@require_safe
+def imprint(request: HttpRequest) -> HttpResponse:
+    context = {"title": _("Imprint"), "sections": _sections(settings.IMPRINT)}
+    return render(request, "legal.html", context)
+
+
+@require_safe
+def privacy(request: HttpRequest) -> HttpResponse:
+    context = {"title": _("Privacy"), "sections": _sections(settings.PRIVACY_NOTICE)}
+    return render(request, "legal.html", context)
+
+
+@require_safe
+@_for_an_hour
+def theme(_request: HttpRequest) -> HttpResponse:
+    light = colours.for_light_pages(settings.OPERATOR_COLOUR)
+    dark = colours.for_dark_pages(settings.OPERATOR_COLOUR)
+    css = f":root {{ --brand: {light}; --brand-dark: {dark}; }}\n"
+    return HttpResponse(css, content_type="text/css")
+
+
+@require_safe
+@_for_an_hour
+def logo(_request: HttpRequest) -> FileResponse:
+    if not settings.OPERATOR_LOGO:
+        raise Http404
+    return FileResponse(Path(settings.OPERATOR_LOGO).open("rb"))
+
+
+@require_safe
+@_for_an_hour
+def icon(_request: HttpRequest, size: int) -> HttpResponse:
+    if size not in (_APPLE_ICON, *_MANIFEST_ICONS):
+        raise Http404
+    colour = colours.for_light_pages(settings.OPERATOR_COLOUR)
+    return HttpResponse(_drawn_icon(size, colour), content_type="image/png")
+
+
+@require_safe
+@_for_an_hour
+def manifest(_request: HttpRequest) -> JsonResponse:
+    icons = [
+        {"src": reverse("icon", args=[size]), "sizes": f"{size}x{size}", "purpose": purpose}
+        for size in _MANIFEST_ICONS
+        for purpose in ("any", "maskable")
+    ]
+    content = {
+        "name": settings.OPERATOR_NAME,
+        "start_url": reverse("home"),
+        "display": "standalone",
+        "background_color": "#ffffff",
+        "theme_color": colours.for_light_pages(settings.OPERATOR_COLOUR),
+        "icons": icons,
+    }
+    return JsonResponse(content, content_type="application/manifest+json")
+
+
+def _sections(file: str) -> list[tuple[str, str]]:
+    """Headings, which are lines that start with #, and their text. imprint.en.txt is the English
+    of imprint.txt."""
+    if not file:
+        return []
+    path = Path(file)
+    translation = path.with_suffix(f".{get_language()}{path.suffix}")
+    text = decode((translation if translation.is_file() else path).read_bytes())
+    parts = [part.strip() for part in ["", *re.split(r"(?m)^#+ +(.*)$", text)]]
+    return [section for section in zip(parts[::2], parts[1::2], strict=True) if any(section)]
+
+
+@cache
+def _drawn_icon(size: int, colour: str) -> bytes:
+    """Three bars, inside the circle that a phone may cut the icon to."""
+    image = Image.new("RGB", (1024, 1024), colour)
+    for left, top in ((276, 540), (452, 272), (628, 412)):
+        ImageDraw.Draw(image).rounded_rectangle((left, top, left + 120, 752), 60, "white")
+    file = io.BytesIO()
+    image.resize((size, size), Image.Resampling.LANCZOS).save(file, "PNG")
+    return file.getvalue()
