@@ -161,11 +161,14 @@ class _Syntax:
 
 
 def _segments(data: bytes) -> Iterator[Segment]:
-    if len(data) > MAX_BYTES or data.count(b"'") > MAX_SEGMENTS:
+    if len(data) > MAX_BYTES:
         raise _too_large()
     # Mail and editors break lines anywhere, and a line break is never data.
     text = decode(data).replace("\r", "").replace("\n", "").rstrip(_BETWEEN_SEGMENTS)
     syntax = default = _Syntax(_DEFAULT_ADVICE)
+    terminators = {default.terminator, *re.findall("UNA.{5}([^\\w\\s])", text)[:16]}
+    if sum(map(text.count, terminators)) > MAX_SEGMENTS:
+        raise _too_large()
     at, number = 0, 1
     while at < len(text):
         while text[at] in _BETWEEN_SEGMENTS:

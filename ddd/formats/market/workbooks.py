@@ -16,7 +16,10 @@ MAX_UNPACKED_BYTES = 96 * 2**20
 
 _OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
 _DAY_ZERO = date(1899, 12, 31)
-_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)""")
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]++)(?![^<>]{0,400}/>)""")
+_SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]{0,400}>\s*<[\w:]{1,20}>\s*([0-9]{1,9})""")
+_STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
+_MOST_ROWS = 2**21
 _CLAIMED_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([0-9]{8})""")
 
 
@@ -59,31 +62,48 @@ def _check_size(data: bytes, max_cells: int) -> None:
             parts = archive.infolist()
             if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
                 raise _too_large(max_cells)
-            cells = 0
-            for part in parts:
-                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError("Only stored and deflated zip files are read.")
-                with archive.open(part) as stream:
-                    cells += _cells_claimed(read_limited(stream, MAX_UNPACKED_BYTES), max_cells)
-                if cells > max_cells:
-                    raise _too_large(max_cells)
+            if any(
+                p.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for p in parts
+            ):
+                raise InputError("Only stored and deflated zip files are read.")
+            contents = [read_limited(archive.open(part), part.file_size) for part in parts]
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise _damaged(error) from None
+    sheets = [xml for xml in contents if b"sheetData" in xml]
+    strings = b"".join(xml for xml in contents if b"sst" in xml[:500])
+    if (
+        sum(map(_count_cells, sheets)) + strings.count(b"si>") // 2 > max_cells
+        or _CLAIMED_COUNT.search(strings[:2000])
+        or sum(map(_rectangle, sheets)) > max_cells
+        or _text_bytes(sheets, strings) > MAX_UNPACKED_BYTES
+    ):
+        raise _too_large(max_cells)
 
 
-def _cells_claimed(xml: bytes, max_cells: int) -> int:
-    """The rectangle from A1 to the farthest cell, which is what the library allocates."""
-    if _CLAIMED_COUNT.search(xml):
-        return max_cells + 1
-    if b"sheetData" not in xml:
-        return 0
-    last_row, letters = 0, set()
+def _count_cells(xml: bytes) -> int:
+    return xml.count(b"</c>") + xml.count(b":c>")
+
+
+def _rectangle(xml: bytes) -> int:
+    """From A1 to the farthest cell that is no mere formatted blank: what the library allocates."""
+    height, letters, placed = 0, set(), 0
     for match in _PLACE.finditer(xml):
-        if xml[xml.find(b">", match.end()) - 1] != ord("/"):  # not a mere formatted blank
-            letters.add(match[1])
-            last_row = max(last_row, int(match[2][:12]))
+        letters.add(match[1])
+        height, placed = max(height, int(match[2][:12])), placed + bool(match[1])
     width = max(map(_column_number, letters), default=0)
-    return max(last_row * width, xml.count(b"</c>"))
+    if placed < _count_cells(xml):  # a cell without a place follows the one before it
+        rows = xml.split(b"row>", _MOST_ROWS)
+        height, width = height + len(rows), width + max(row.count(b"<") for row in rows) // 2
+    return height * width
+
+
+def _text_bytes(sheets: list[bytes], strings: bytes) -> int:
+    """A shared text is copied for each cell that refers to it."""
+    lengths = [len(text) for text in _STRING_END.split(strings)]
+    if (at_most := max(lengths) * sum(map(_count_cells, sheets))) <= MAX_UNPACKED_BYTES:
+        return at_most
+    used = (int(match[1]) for xml in sheets for match in _SHARED_TEXT.finditer(xml))
+    return sum(lengths[index] for index in used if index < len(lengths))
 
 
 def _column_number(letters: bytes) -> int:

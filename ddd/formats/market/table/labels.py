@@ -31,9 +31,13 @@ _METERING_POINT = re.compile(r"\b[A-Z]{2}[0-9]{6}[0-9A-Z]{25}\b")
 
 _IMPORT = re.compile(r"verbrauch|bezug|bezogen|entnahme|consum|\bimport\b|\busage\b|\bdrawn\b")
 _EXPORT = re.compile(
-    r"einspeis|eingespeist|ueberschuss|erzeug|produ[ck]tion|rueck(liefer|speis)|feed ?in|\bfed in"
+    r"einspeis|eingespeist|ueberschuss|erzeug(ung|te)|produ[ck]tion|rueck(liefer|speis)|feed ?in|\bfed in"
     r"|\bexport\b|generation"
 )
+_MISLEADING_IN_TITLES = re.compile(
+    r"(?i:\b(ex|im)port\b)|\bKW ?[0-9]+|(?<![.0-9])[0-9]+(,[0-9]+)? ?[kM]?(W|VA)\b|\bW\."
+)
+_PEAK = re.compile(r"\bmax|spitze|h\w{1,2}chst|\bpeak\b")
 _REGISTER = re.compile(r"z\w{0,2}hlerst|\bstand\b|registerst|meter reading|\bcounter\b|kumul|cumul")
 _INTERVAL = re.compile(r"lastgang|lastprofil|vorschub")
 _HIGH = re.compile(r"\bht\b|(hoch|tag|normal)tarif")
@@ -102,6 +106,7 @@ def read_label(text: str) -> Label:
     if obis and obis.measurand in (1, 2):
         is_export = obis.measurand == 2
     is_price = bool(re.search(r"[€%$]|/\s*[kM]Wh", text, re.IGNORECASE))
+    is_peak = bool(_PEAK.search(words)) and any(measure.is_power for measure in measures)
     is_named = bool(measures or imports or exports)
     return Label(
         measure=measures.pop() if len(measures) == 1 else None,
@@ -113,9 +118,15 @@ def read_label(text: str) -> Label:
         stage=obis.register if obis else 1 if _HIGH.search(words) else 2 * bool(_LOW.search(words)),
         is_total=bool(_TOTAL.search(words)),
         is_no_quantity=is_price
+        or is_peak
         or words.startswith(("status", "kosten"))
         or (not is_named and bool(_NO_QUANTITY.search(words))),
     )
+
+
+def read_title(text: str) -> Label:
+    """In a title, `Export` is the file, `KW 3` a week and `30 kW` the connection's rating."""
+    return read_label(_MISLEADING_IN_TITLES.sub(" ", text[:_LONGEST]))
 
 
 @lru_cache(maxsize=512)

@@ -1,6 +1,7 @@
 """Reads a table's values as series. It says what it understood, and asks for what it cannot."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 
@@ -8,7 +9,7 @@ from ddd.formats.market import quantities
 from ddd.formats.market.cells import read_tables
 from ddd.formats.market.numbers import decimal_sign_of, read_numbers
 from ddd.formats.market.table import labels, timing
-from ddd.formats.market.table.labels import read_label
+from ddd.formats.market.table.labels import read_label, read_title
 from ddd.formats.market.table.layout import Holds, Layout, find_layout
 from ddd.formats.market.table.mapping import Mapping, in_titles, map_columns, status_column
 from ddd.formats.market.table.meaning import Group, Numbers, series_of
@@ -88,10 +89,15 @@ def _groups(
         for parts in zip(*(_numbers(layout, index, options) for index in columns), strict=True)
     ]
     status = status_column(layout, column)
-    beside = [index for index in mapping.registers if index not in columns][:1]
-    register = _numbers(layout, beside[0], options) if beside and not any(clock.ends) else []
+    register: Numbers = []
+    if (beside := [i for i in mapping.registers if i not in columns]) and not any(clock.ends):
+        with suppress(InputError):  # it is only a clue, so its faults are no reason to refuse
+            register = _numbers(layout, beside[0], options)
     heading, titles = layout.heading(column), " ".join(" ".join(r.cells) for r in layout.titles)
-    said = [read_label(text) for text in (heading, layout.over(column), titles, layout.table.sheet)]
+    said = [
+        read_label(heading),
+        *map(read_title, (layout.over(column), titles, layout.table.sheet)),
+    ]
     if len(columns) > 1:
         said = [replace(label, obis=label.obis and label.obis.with_register(0)) for label in said]
     title_point, title_meter = in_titles(layout)

@@ -4,6 +4,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 import pytest
+import xlsxwriter
 
 from ddd.formats.market.cells import Column, heading, read_tables
 from ddd.formats.market.numbers import read_numbers
@@ -78,6 +79,14 @@ class TestReadTables:
 
         with pytest.raises(InputError, match="A workbook may"):
             read_tables(far.getvalue())
+
+    def test_one_long_text_in_many_cells_is_refused_before_it_is_copied(self):
+        buffer = io.BytesIO()
+        with xlsxwriter.Workbook(buffer) as book:
+            book.add_worksheet().write_column(0, 0, ["x" * 30_000] * 4000)
+
+        with pytest.raises(InputError, match="A workbook may"):
+            read_tables(buffer.getvalue())
 
     def test_headings_compare_whatever_their_spelling(self):
         assert heading("Za\u0308hler-Nr. ") == heading("ZAEHLER_NR") == "zaehler nr"

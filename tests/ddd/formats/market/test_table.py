@@ -45,6 +45,16 @@ SAME = {
     "utc for a local day": "time,kWh\n2026-01-14T23:00Z,0.045\n2026-01-14T23:15Z,1.2",
     "day numbers": "Zeit;kWh\n46037;0,045\n46037,01042;1,2",
     "seconds since 1970": "timestamp,kWh\n1768431600,0.045\n1768432500,1.2",
+    "misleading titles": workbook(
+        Export=[
+            ["Export KW 3, erzeugt von W. Meier"],
+            ["Anschluss 30 kW, Werte in kWh"],
+            ["Zeit", "Wert"],
+            [A, 0.045],
+            [B, 1.2],
+        ]
+    ),
+    "peak beside": f"Zeit;Max. Leistung kW;Leistung kW\n{A};7;0,18\n{B};9;4,8",
     "newest first": f"Zeit;kWh\n{B};1,2\n{A};0,045",
     "columns reversed": f"kWh;b;a\n0,045;{B};{A}\n1,2;{C};{B}",
     "range": f"Zeitraum;kWh\n{A} - {B};0,045\n{B} - {C};1,2",
@@ -52,7 +62,7 @@ SAME = {
     "range of times": "Tag;Zeit;kWh\n15.01.2026;00:00-00:15;0,045\n15.01.2026;00:15-00:30;1,2",
     "date only once": "Datum;von;bis;kWh\n15.01.2026;00:00;00:15;0,045\n;00:15;00:30;1,2",
     "last second": f"von;bis;kWh\n{A};15.01.2026 00:14:59;0,045\n{B};15.01.2026 00:29:59;1,2",
-    "utc beside local": f"Start (UTC);Start;kWh\n2026-01-14 23:00;{A};0,045\n2026-01-14 23:15;{B};1,2",
+    "utc beside local": f"von UTC;von;kWh\n14.01.26 23:00;{A};0,045\n14.01.26 23:15;{B};1,2",
     "energy beside power": f"Zeit;kW;kWh\n{A};0,18;0,045\n{B};4,8;1,2",
     "cost and reactive": f"Nr;Zeit;Kosten (EUR);kvarh;kWh\n1;{A};0,01;3;0,045\n2;{B};0,4;3;1,2",
     "register beside": f"Zeit;Zählerstand (kWh);Verbrauch (kWh)\n{B};9,045;0,045\n{C};10,245;1,2",

@@ -99,7 +99,8 @@ class TestForExcel:
 
         assert data.startswith(b"\xef\xbb\xbf")
         assert data.decode().splitlines()[1] == (
-            ';"=""0012""";1-0:1.29.0;Lastgang;30.03.2025 01:00;30.03.2025 01:15;MEZ;0,045;kWh;Wahrer Wert'
+            ';"=""0012""";1-0:1.29.0;Lastgang;30.03.2025 01:00;30.03.2025 01:15;'
+            "MEZ;0,045;kWh;Wahrer Wert"
         )
 
     @pytest.mark.parametrize("text", ["=1+1", "+1+A1", "-A1", "@SUM(A1)", '="a"', "'=x"])
