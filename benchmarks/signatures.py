@@ -1,4 +1,4 @@
-"""Verifying a month of signed values, and reading it as a gateway sends it."""
+"""Verifying a week of signed values, and reading it as a gateway sends it."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -15,14 +15,15 @@ from ddd.formats.options import Options
 from ddd.simulator import Household, cms_delivery
 from ddd.values.periods import Period
 
-_MONTH = Period.of_month(date(2025, 6, 1))
+_WEEK = Period.of_days(date(2025, 6, 2), date(2025, 6, 8))
+_TURNS = 9
 _SHARE_OF_THE_BARE_RATE = 0.8
 
 
 def figures() -> Iterator[Figure]:
     household = Household()
     operator = household.pki.operator_encryption()
-    file = NamedFile("month", cms_delivery(household, _MONTH, recipient=operator.certificate))
+    file = NamedFile("week", cms_delivery(household, _WEEK, recipient=operator.certificate))
     options = Options(decryption_keys=(operator.key_pem,))
     [metering] = registry.read(file, options)[0].meterings
     [series] = metering.series
@@ -36,7 +37,7 @@ def figures() -> Iterator[Figure]:
     def verify() -> object:
         return signatures.compute(series, gateway_id=household.gateway_id), judge()
 
-    algorithm, key = ec.ECDSA(hashes.SHA256()), household.identity_at(_MONTH.start).key
+    algorithm, key = ec.ECDSA(hashes.SHA256()), household.identity_at(_WEEK.start).key
     messages = [b"%060d" % number for number in range(len(series.readings))]
     signed, public = [(key.sign(m, algorithm), m) for m in messages], key.public_key()
 
@@ -44,10 +45,15 @@ def figures() -> Iterator[Figure]:
         for signature, message in signed:
             public.verify(signature, message, algorithm)
 
-    yield Figure(
-        measure(f"verify {len(messages):,} values up to the root", verify, rounds=5),
-        baseline=measure("the library alone", bare, rounds=5),
-        max_ratio=1 / _SHARE_OF_THE_BARE_RATE,
-    )
+    # In turns, as other load on the machine changes the rate by more than the difference.
+    turns = [
+        (
+            measure(f"verify {len(messages)} values up to the root", verify, rounds=1),
+            measure("the library alone", bare, rounds=1),
+        )
+        for _ in range(_TURNS)
+    ]
+    turns.sort(key=lambda turn: turn[0].milliseconds / turn[1].milliseconds)
+    yield Figure(*turns[_TURNS // 2], max_ratio=1 / _SHARE_OF_THE_BARE_RATE)
     yield Figure(measure("judge them again after a revocation", judge))
     yield Figure(measure("decrypt, inflate and read them", lambda: registry.read(file, options)))

@@ -39,16 +39,10 @@ def _verified(contents: Contents, store: TrustStore, options: Options) -> Conten
     if not contents.envelopes and not any(series.readings.is_signed.any() for series in lists):
         unused = Message("The public key was not used, as the file has no signed values.")
         return _warned(contents, [unused] if options.public_key and lists else [])
-    delivered = [
-        c.content for holder in (*meterings, *contents.envelopes) for c in holder.certificates
-    ]
     store = replace(store, meter_keys=_plate_keys(lists, options.public_key))
-    check = _Check(store, delivered, has_roots=bool(options.trusted))
+    check = _Check(store, contents.certificates, has_roots=bool(options.trusted))
     meterings = tuple(map(check.metering, meterings))
-    check.envelopes(
-        contents,
-        last=max((s.last for m in meterings for s in m.series if len(s.readings)), default=None),
-    )
+    check.envelopes(contents)
     return _warned(replace(contents, meterings=meterings), check.warnings)
 
 
@@ -79,13 +73,14 @@ class _Check:
             undated=tuple(self._series(series, gateway_id) for series in metering.undated),
         )
 
-    def envelopes(self, contents: Contents, *, last: int | None) -> None:
+    def envelopes(self, contents: Contents) -> None:
+        ends = [s.last for m in contents.meterings for s in m.series if len(s.readings)]
         gateway_ids = [metering.gateway_id for metering in contents.meterings]
         signers = self.signers if self.has_roots else self.at_face_value
         for envelope in contents.envelopes:
             # The time of receipt is not in a file. It cannot have been before the last reading.
             signer = certificates.decode_all([envelope.signer_certificate])
-            earliest = max([last or 0, *(certificates.validity(c)[0] for c in signer)])
+            earliest = max([0, *ends, *(certificates.validity(c)[0] for c in signer)])
             verdict = envelopes.judge(
                 envelope, signers, gateway_ids=gateway_ids, received_at=earliest
             )

@@ -94,7 +94,7 @@ class Signers:
                     _RANK[Verdict.VALID],
                 )
                 ranks = np.minimum(ranks, found)
-        return byte_strings([verdict.value for verdict in _RANKED])[ranks]
+        return byte_strings([verdict.value for verdict in _RANKED]).take(ranks)
 
     def needed_for(self, key: bytes) -> list[Chain]:
         """The certificates that name the key, each with its authorities if it has any."""

@@ -23,6 +23,13 @@ class Contents:
     envelopes: tuple[Envelope, ...] = ()
     """The signatures that were around it."""
 
+    @property
+    def certificates(self) -> list[bytes]:
+        """All that came with the file."""
+        enclosed = [envelope.certificates for envelope in self.envelopes]
+        carried = [metering.certificates for metering in self.meterings]
+        return [certificate.content for group in enclosed + carried for certificate in group]
+
 
 _formats: list[Format] = []
 

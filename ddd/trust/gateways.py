@@ -113,8 +113,7 @@ def envelope_verdict(
     """The worst of the signatures around a file, or None if it came with none."""
     if not contents.envelopes:
         return None
-    holders = (*contents.envelopes, *contents.meterings)
-    signers = signers_for(gateway, delivered=[c.content for h in holders for c in h.certificates])
+    signers = signers_for(gateway, delivered=contents.certificates)
     gateway_ids = [gateway.key] if gateway else []
     verdicts = [
         envelopes.judge(e, signers, gateway_ids=gateway_ids, received_at=to_instant(received_at))

@@ -1,6 +1,6 @@
 """Turns the entries that a gateway lists for its channels into series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -145,7 +145,7 @@ def _if_writable(time: bytes) -> bytes:
     return time if XS_DATE_TIME.fullmatch(time.decode()) else b""
 
 
-def occurring(details: dict[Detail, Sequence[bytes]]) -> dict[Detail, ByteStrings]:
+def occurring(details: Mapping[Detail, Sequence[bytes]]) -> dict[Detail, ByteStrings]:
     return {kind: byte_strings(items) for kind, items in details.items() if any(items)}
 
 

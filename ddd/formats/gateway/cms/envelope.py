@@ -76,7 +76,8 @@ def with_sender(metering: Metering, envelopes: Sequence[Envelope]) -> Metering:
 
 
 def _unwrap(body: bytes, keys: Sequence[bytes]) -> Opened:
-    kind, envelopes = structures.DATA, []
+    kind = structures.DATA
+    envelopes: list[Envelope] = []
     for _layer in range(MAX_LAYERS):
         if _CONTENT_INFO.match(body):  # some senders wrap each inner layer like the outer one
             info = cms.ContentInfo.load(body)
@@ -162,7 +163,9 @@ def _envelope(
 
 def _is_named(certificate: x509.Certificate, named: cms.SignerIdentifier) -> bool:
     if named.name == "subject_key_identifier":
-        return bytes(named.chosen) == (certificate.key_identifier or certificate.public_key.sha1)
+        return bytes(named.chosen) == bytes(
+            certificate.key_identifier or certificate.public_key.sha1
+        )
     return bool(
         certificate.serial_number == named.chosen["serial_number"].native
         and certificate.issuer.dump() == named.chosen["issuer"].dump()

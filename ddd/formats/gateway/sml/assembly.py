@@ -41,7 +41,7 @@ def assemble(findings: Findings, capture: Capture, options: Options) -> Parsed:
         times = dating.instants(samples, given or findings.references.get(first.server_id))
         key = first.public_key or findings.public_keys.get(first.server_id, b"")
         if known := [(s, t) for s, t in zip(samples, times, strict=True) if t is not None]:
-            dated.append(_dated(*zip(*known, strict=True), key))
+            dated.append(_dated([s for s, _ in known], [t for _, t in known], key))
         if unknown := [s for s, t in zip(samples, times, strict=True) if t is None]:
             undated.append(_series(unknown, range(len(unknown)), key))
     if undated:

@@ -68,7 +68,8 @@ class Capture:
 
     def _add_frame(self, frame: bytes) -> None:
         payload = frame[len(START) : -8].replace(ESCAPE * 2, ESCAPE)
-        messages, at = [], 0
+        messages: list[Item] = []
+        at = 0
         try:
             while at < len(payload):
                 message, at = _decode(payload, at)
