@@ -12,7 +12,8 @@ from billing.engine.meters import Meters
 from billing.engine.registers import Phase
 from ddd.values.clock import format_local
 from ddd.values.messages import Message, distinct
-from ddd.values.series import Series
+from ddd.values.series import Kind, Series
+from ddd.values.verdicts import Verdict
 
 
 def awaited(document: Document) -> tuple[Message, ...]:
@@ -22,6 +23,11 @@ def awaited(document: Document) -> tuple[Message, ...]:
         Message("No readings have arrived for {period}.", period=segment.period)
         for segment in document.segments
         if not segment.metering.series
+    ]
+    missing += [
+        Message("The signatures of {series} are still being checked.", series=series.label)
+        for series in lists
+        if series.readings.has_verdict(Verdict.PENDING).any()
     ]
     for phase, by_gateway in document.phases():
         missing += _awaited_in(phase, lists, meters, by_gateway=by_gateway)
@@ -44,7 +50,7 @@ def _awaited_in(
     if by_gateway:
         needed = gateway_lists(lists)
     elif tariff:
-        needed = [s for s in billable_lists(lists) if tariff.stages_of(s.obis.quantity)]
+        needed = [s for s in billable_lists(lists) if s.obis.quantity in tariff.quantities]
     else:
         yield Message("The supplier has not sent a tariff for {period}.", period=phase.period)
         return
@@ -62,7 +68,10 @@ def _awaited_in(
             start, end = boundary_instants(series, window)
             # A gateway's registers have no reading at the start of their first period.
             instants = np.array([end] if by_gateway else [start, end])
-            for instant in np.setdiff1d(instants, series.readings.target).tolist():
+            edges = series.readings.target
+            if series.kind is Kind.INTERVAL:
+                edges = np.append(edges, edges + series.readings.duration)
+            for instant in np.setdiff1d(instants, edges).tolist():
                 yield Message(
                     "The boundary reading of {series} at {time} has not arrived.",
                     series=series.label,

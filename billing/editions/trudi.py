@@ -1,4 +1,4 @@
-"""The TRuDI edition: the subset that PTB's checker opens, and the supplier file it computes from."""
+"""The TRuDI edition: the subset that PTB's checker opens, and its supplier file."""
 
 from dataclasses import dataclass, replace
 
@@ -7,25 +7,32 @@ import numpy as np
 from billing.editions import trudi_limits
 from billing.editions.complete import label_tariff
 from billing.editions.document import Document, DocumentKind, Segment
-from billing.editions.trudi_tariff import tariff_for_trudi
+from billing.editions.trudi_tariff import extremes_for_trudi, stages_for_trudi
 from billing.engine.boundaries import is_usable_boundary
 from billing.engine.compute import billable_lists
 from billing.engine.meters import Meters
+from billing.engine.tariff import Tariff
 from billing.notations.profile_writer import write_profile
 from billing.notations.supplier_file import supplier_file_name, write_supplier_file
 from ddd.formats import ar2418
 from ddd.formats.archives import NamedFile
 from ddd.formats.records import LogEntry, Metering
-from ddd.values.clock import format_local
+from ddd.values.clock import END_OF_TIME, format_local
 from ddd.values.identifiers import normalise_device_id
 from ddd.values.messages import InputError, Message, distinct
 from ddd.values.periods import Period
 from ddd.values.readings import Detail, Readings, byte_strings
 from ddd.values.series import Kind, Origin, Series, merge
+from ddd.values.status import Taf
 from ddd.values.units import Unit
 
 _MULTIPLIERS = (-6, -3, -1, 0, 1, 2, 3, 6, 9)
 _UNKNOWN_UNITS = (Unit.SECOND, Unit.PASCAL, Unit.LITRE)
+_KNOWN_TAFS = (Taf.TOTAL, Taf.TIME_OF_USE, Taf.DAILY_VALUES, Taf.EXTREME_VALUES)
+_UNSHOWN_DETAILS = (
+    *(Detail.CERTIFICATE, Detail.LOGICAL_NAME),
+    *(Detail.VERDICT, Detail.SIGNATURE_LAYOUT, Detail.SIGNED_DATA),
+)
 _LOG_EXTRAS = {
     *("evidence", "eventId", "eventSubId", "vendorId"),
     *("secondsIndex", "subjectIdentity", "userIdentity", "eventKindVendor"),
@@ -68,19 +75,46 @@ def _write_segment(
     header = _header(segment.metering)
     supplier_files: tuple[NamedFile, ...] = ()
     if segment.tariff and not segment.is_gateway_tariffed:
-        try:
-            tariff, period, lists = tariff_for_trudi(segment.tariff, segment.period, lists)
-        except InputError as error:
-            reasons = (Message("There is no supplier file. {cause}", cause=error.cause),)
-        else:
-            data = write_supplier_file(tariff, period=period, header=header)
-            supplier_files = (NamedFile(supplier_file_name(segment.period), data),)
+        supplier_files, reasons, lists = _supplier_files(segment.tariff, segment, header, lists)
     if kind is DocumentKind.ABRECHNUNG:
-        label = replace(label_tariff(segment), tariff_id=header.tariff_name, calendars={})
+        label = _label(label_tariff(segment), header.tariff_name)
         profile = write_profile(label, period=segment.period, taf=segment.metering.taf)
         header = replace(header, analysis_profile=profile)
     data = ar2418.write([replace(header, series=tuple(lists))], ar2418.Dialect.GATEWAY)
     return Edition((NamedFile(kind.file_name(segment.period), data), *supplier_files), reasons)
+
+
+def _supplier_files(
+    tariff: Tariff, segment: Segment, header: Metering, lists: list[Series]
+) -> tuple[tuple[NamedFile, ...], tuple[Message, ...], list[Series]]:
+    """One for the stages and one for the extreme values, and the lists that suit them."""
+    name = supplier_file_name(segment.period)
+    wanted = {name: stages_for_trudi} if tariff.stages else {}
+    if tariff.counters:
+        wanted[name.replace(".xml", "_TAF8.xml") if wanted else name] = extremes_for_trudi
+    files, reasons = [], []
+    for name, restate in wanted.items():
+        try:
+            restated, period, lists = restate(tariff, segment.period, lists)
+        except InputError as error:
+            reasons.append(Message("There is no {file}. {cause}", file=name, cause=error.cause))
+        else:
+            files.append(
+                NamedFile(name, write_supplier_file(restated, period=period, header=header))
+            )
+    return tuple(files), tuple(reasons), lists
+
+
+def _label(tariff: Tariff, tariff_id: str) -> Tariff:
+    """Only the stages: TRuDI refuses the elements of every other rule in a readings file."""
+    return Tariff(
+        name=tariff.name,
+        tariff_id=tariff_id,
+        taf=tariff.taf if tariff.taf in _KNOWN_TAFS else Taf.LOAD_PROFILE,
+        stages=tariff.stages,
+        default_stage=tariff.default_stage,
+        counters=() if tariff.stages else tariff.counters,
+    )
 
 
 def _header(metering: Metering) -> Metering:
@@ -139,6 +173,8 @@ def _shown_lists(segment: Segment, meters: Meters, all_lists: list[Series]) -> l
 
 def _original(series: Series, segment: Segment, fatal_since: int) -> Series:
     readings, period = series.readings, segment.period
+    if segment.tariff and not segment.tariff.stages:  # extreme values go on after a fatal error
+        fatal_since = END_OF_TIME
     is_shown = readings.is_valid & (readings.target < fatal_since)
     if segment.tariff and segment.tariff.needs_only_boundaries:
         is_boundary = np.isin(readings.target, (period.start, period.end))
@@ -177,7 +213,7 @@ def _register(series: Series, period: Period) -> Series:
 
 def _plain(readings: Readings, exponent: int) -> Readings:
     """One scaler and one name for the list, and status words of even length."""
-    readings = readings.without(Detail.CERTIFICATE, Detail.LOGICAL_NAME)
+    readings = readings.without(*_UNSHOWN_DETAILS)
     details = dict(readings.details)
     if Detail.STATUS_WORD_TEXT in details:
         words = details[Detail.STATUS_WORD_TEXT]

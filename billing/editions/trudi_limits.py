@@ -41,11 +41,39 @@ def of_gateway(metering: Metering) -> Iterator[Message]:
 
 
 def of_tariff(tariff: Tariff) -> Iterator[Message]:
+    """Where a tariff goes beyond TRuDI. Seasons and weeks do not: they are unrolled for it."""
     if sum(stage.obis.register != ERROR_REGISTER for stage in tariff.stages) > _MAX_STAGES:
         yield Message("TRuDI computes at most {limit} stages.", limit=_MAX_STAGES)
-    programmes = {p for calendar in tariff.calendars.values() for p in calendar.values()}
-    if any(switch.second % QUARTER_HOUR for programme in programmes for switch in programme):
+    seconds = {second for schedule in tariff.calendars.values() for second in schedule.seconds}
+    if any(second % QUARTER_HOUR for second in seconds):
         yield Message("TRuDI computes only tariffs that switch at full quarter hours.")
+    yield from of_rules(tariff)
+    yield from of_extremes(tariff)
+    if tariff.prepaid:
+        yield Message("TRuDI does not compute a prepaid credit.")
+
+
+def of_rules(tariff: Tariff) -> Iterator[Message]:
+    if tariff.thresholds:
+        yield Message("TRuDI computes no stages that depend on the load.")
+    if tariff.tiers:
+        yield Message("TRuDI computes no consumption tiers.")
+    if tariff.events:
+        yield Message("TRuDI computes no stages that events switch.")
+    yield from of_wiring(tariff)
+
+
+def of_wiring(tariff: Tariff) -> Iterator[Message]:
+    if tariff.formulas:
+        yield Message("TRuDI only adds meters, and computes no formula.")
+    if tariff.factors or tariff.applies_delivered_factors:
+        yield Message("TRuDI applies no transformer factor.")
+
+
+def of_extremes(tariff: Tariff) -> Iterator[Message]:
+    is_by_stage = tariff.maximum_schedule or any(c.obis.register for c in tariff.counters)
+    if is_by_stage or (tariff.counters and tariff.resets):
+        yield Message("TRuDI computes extreme values only for the whole period, not by stage.")
 
 
 def of_period(period: Period) -> Iterator[Message]:
@@ -66,5 +94,5 @@ def of_taf1(tariff: Tariff, period: Period, lists: Sequence[Series]) -> Iterator
         yield Message("TRuDI computes TAF1 only if the file has no derived register.")
     if len(tariff.stages) > len(lists):
         yield Message("TRuDI computes TAF1 only with no more stages than lists.")
-    if any(len(calendar) % len(period.days()) for calendar in tariff.calendars.values()):
+    if any(len(times.dates) % len(period.days()) for times in tariff.calendars.values()):
         yield Message("TRuDI computes TAF1 only if the calendar lists exactly the period's days.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from billing.engine.errata import Bookings, Reason
+from billing.engine.errata import Bookings, Reason, unassigned
 from ddd.values import grid
 from ddd.values.clock import QUARTER_HOUR, format_local
 from ddd.values.messages import InputError, Message
@@ -13,7 +13,8 @@ from ddd.values.status import Status
 
 
 def is_usable_boundary(readings: Readings) -> Flags:
-    return (readings.status <= Status.TEMPORARY_ERROR) & ~readings.is_substitute
+    is_genuine = ~readings.is_substitute & ~readings.has_invalid_signature
+    return (readings.status <= Status.TEMPORARY_ERROR) & is_genuine
 
 
 def boundary_instants(series: Series, window: Period) -> tuple[int, int]:
@@ -26,20 +27,14 @@ def boundary_instants(series: Series, window: Period) -> tuple[int, int]:
     )
 
 
-def book_difference(series: Series, *, register: int, window: Period) -> Bookings:
+def difference(series: Series, *, window: Period) -> Bookings:
     start, end = boundary_instants(series, window)
     if end <= start:
         raise _no_boundary(series, window.end)
     ends = Readings.join([_boundary_reading(series, start), _boundary_reading(series, end)])
     advance = np.diff(ends.values_at(ends.exponent))
-    return Bookings(
-        start=ends.target[:1],
-        end=ends.target[1:],
-        amount=np.maximum(advance, 0),
-        register=np.array([register]),
-        reason=np.where(advance < 0, Reason.FALLING, Reason.END_MINUS_START),
-        exponent=ends.exponent,
-    )
+    reason = np.array([Reason.END_MINUS_START])
+    return unassigned(ends.target[:1], ends.target[1:], advance, reason, ends.exponent)
 
 
 def findings_between(series: Series, window: Period) -> list[Message]:
@@ -67,6 +62,13 @@ def _boundary_reading(series: Series, instant: int) -> Readings:
     reading = series.readings[series.readings.target == instant]
     if not len(reading):
         raise _no_boundary(series, instant)
+    if (reading.is_substitute | reading.has_invalid_signature).any():
+        raise InputError(
+            "{series} has no valid boundary reading at {time}: the one there is a substitute, "
+            "or its signature is invalid.",
+            series=series.label,
+            time=format_local(instant),
+        )
     if not is_usable_boundary(reading).all():
         raise InputError(
             "{series} has no valid boundary reading at {time}: the one there has status {status}.",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from billing.engine.errata import Bookings, Reason, has_meter_error
+from billing.engine.schedule import Schedule
 from billing.engine.tariff import Tariff
 from billing.engine.timeline import Timeline
 from ddd.values.clock import (
@@ -101,8 +102,8 @@ def _in_readings(series: Series, window: Period, fatal_since: int) -> dict[str, 
 
 
 def _awkward_clock_changes(tariff: Tariff, series: Series, window: Period) -> Iterator[int]:
-    calendar = tariff.calendars.get(series.obis.quantity, {})
+    schedule = tariff.calendars.get(series.obis.quantity, Schedule())
     for instant, _offset in utc_offsets(window.start, window.end, tariff.zone)[1:]:
-        programme = calendar.get(local_date(instant, tariff.zone), ())
+        programme = schedule.programme_on(local_date(instant, tariff.zone))
         if any(2 * HOUR <= switch.second < 3 * HOUR for switch in programme):
             yield instant

@@ -1,17 +1,21 @@
 """The BSI errata to TR-03109-1, sections 3.2 to 3.5: which register each advance goes to."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from billing.engine.timeline import Timeline
 from ddd.values import grid
 from ddd.values.clock import Int64s
+from ddd.values.messages import InputError
 from ddd.values.obis import ERROR_REGISTER
 from ddd.values.periods import Period
 from ddd.values.readings import Flags, Readings
-from ddd.values.series import Series, exact_sum
+from ddd.values.series import Kind, Series, exact_sum
 from ddd.values.status import Status, reports_meter_error
 
 
@@ -30,11 +34,19 @@ class Reason(IntEnum):
     """Nothing is booked."""
     END_MINUS_START = 6
     """TAF1 and TAF6."""
+    LOAD_UNKNOWN = 7
+    """The stage depends on the load, which the readings do not show here: to register 63."""
+
+
+_COLUMNS = ("start", "end", "amount", "register", "reason")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Bookings:
-    """One entry for each advance of one meter: which register it went to, and why."""
+    """One entry for each advance of one meter: which register it went to, and why.
+
+    An advance that crosses a tier or an event's limit has one entry for each side.
+    """
 
     start: Int64s
     end: Int64s
@@ -44,8 +56,40 @@ class Bookings:
     reason: Int64s
     exponent: int
 
+    @classmethod
+    def join(cls, parts: Sequence["Bookings"]) -> "Bookings":
+        exponent = min(part.exponent for part in parts)
+        parts = [part.at_exponent(exponent) for part in parts]
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
+        return cls(**columns, exponent=exponent)
+
     def __len__(self) -> int:
         return len(self.start)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "Bookings":
+        columns = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        return Bookings(**columns, exponent=self.exponent)
+
+    def starting_in(self, period: Period) -> slice:
+        return slice(*np.searchsorted(self.start, (period.start, period.end)).tolist())
+
+    def times(self, factor: int) -> "Bookings":
+        if factor == 1:
+            return self
+        if max(exact_sum(self.amount), 1) * factor >= 2**62:
+            raise InputError("These quantities are too large to add exactly.")
+        return replace(self, amount=self.amount * factor)
+
+    def at_exponent(self, exponent: int) -> "Bookings":
+        """In a finer unit."""
+        return replace(self.times(10 ** (self.exponent - exponent)), exponent=exponent)
+
+    @property
+    def stretches(self) -> list[Period]:
+        """What is covered. Only interval values leave holes, as their gaps hide the energy."""
+        holes = np.flatnonzero(self.start[1:] > self.end[:-1])
+        starts, ends = self.start[np.append(0, holes + 1)], self.end[np.append(holes, -1)]
+        return list(map(Period, starts.tolist(), ends.tolist()))
 
     @property
     def covered(self) -> Period:
@@ -63,48 +107,71 @@ def has_meter_error(series: Series, readings: Readings) -> Flags:
     is_faulty = (readings.status == Status.TEMPORARY_ERROR) | (
         readings.status == Status.CRITICAL_ERROR
     )
-    return is_faulty & reports_meter_error(readings.status_word) & series.obis.is_electricity
+    if not (series.obis.is_electricity and is_faulty.any()):
+        return np.zeros(len(readings), dtype=bool)
+    is_genuine = ~readings.is_substitute & ~readings.has_invalid_signature
+    is_error: Flags = is_faulty & is_genuine & reports_meter_error(readings.status_word)
+    return is_error
 
 
 def book(series: Series, *, timeline: Timeline, window: Period, fatal_since: int) -> Bookings:
-    """Book the advances between the readings of a window, each from the last that was booked."""
+    return assign(advances(series, window=window, fatal_since=fatal_since), timeline)
+
+
+def advances(series: Series, *, window: Period, fatal_since: int) -> Bookings:
+    """The advances within a window, each from the last reading that counts; all in register 0."""
     readings = series.readings.bounding(window)
+    if series.kind is Kind.INTERVAL:
+        return _intervals(series, readings, fatal_since)
     target = readings.target
     # A reading off the grid is a time error (3.4). The window's own ends may be anywhere, as
     # when a meter is exchanged.
-    is_on_time = (target % grid.step_of(series.period_seconds) == 0) | np.isin(
-        target, (window.start, window.end)
-    )
-    is_error = has_meter_error(series, readings) & ~readings.is_substitute
+    is_on_time = target % grid.step_of(series.period_seconds) == 0
+    is_on_time |= (target == window.start) | (target == window.end)
+    is_error = has_meter_error(series, readings)
     booked = np.flatnonzero((readings.is_valid | is_error) & is_on_time & (target < fatal_since))
     exponent = readings.exponent
     advance = np.diff(readings.values_at(exponent)[booked])
-    start, end = target[booked[:-1]], target[booked[1:]]
+    target, is_error = target[booked], is_error[booked]
+    start, end = target[:-1], target[1:]
 
+    reason = np.full(len(start), Reason.IN_STAGE, dtype=np.int64)
     is_gap = grid.is_gap(end - start, series.period_seconds)
-    if not series.period_seconds:
-        is_gap = np.diff(booked) > 1
-    changes_before = np.searchsorted(timeline.changes, target[booked])
-    changes_until_start = np.searchsorted(timeline.changes, start, side="right")
-    changes_inside = changes_before[1:] > changes_until_start
-    changes_at_start = changes_until_start > changes_before[:-1]
-    reason = np.select(
-        [
-            advance < 0,
-            is_error[booked[:-1]] | is_error[booked[1:]],
-            is_gap & (changes_inside | changes_at_start),
-            changes_inside,
-            is_gap,
-        ],
-        [
-            Reason.FALLING,
-            Reason.METER_ERROR,
-            Reason.GAP_OVER_CHANGE,
-            Reason.CHANGE_BETWEEN_READINGS,
-            Reason.GAP_IN_STAGE,
-        ],
-        Reason.IN_STAGE,
-    )
-    is_unclear = (reason >= Reason.GAP_OVER_CHANGE) & (reason <= Reason.METER_ERROR)
-    register = np.where(is_unclear, ERROR_REGISTER, timeline.register[changes_until_start])
-    return Bookings(start, end, np.maximum(advance, 0), register, reason, exponent)
+    reason[is_gap if series.period_seconds else np.diff(booked) > 1] = Reason.GAP_IN_STAGE
+    reason[is_error[:-1] | is_error[1:]] = Reason.METER_ERROR
+    return unassigned(start, end, advance, reason, exponent)
+
+
+def unassigned(
+    start: Int64s, end: Int64s, amount: Int64s, reason: Int64s, exponent: int
+) -> Bookings:
+    reason = np.where(amount < 0, Reason.FALLING, reason)
+    return Bookings(start, end, np.maximum(amount, 0), np.zeros_like(start), reason, exponent)
+
+
+def assign(advances: Bookings, timeline: Timeline) -> Bookings:
+    """Send each advance to the register that is active, or to 63 where that is not clear."""
+    start, end, changes = advances.start, advances.end, timeline.changes
+    # Changes are few, so they are looked up among the advances and not the other way round.
+    following = np.searchsorted(start, changes)
+    register = np.repeat(timeline.register, np.diff(following, prepend=0, append=len(start)))
+    reason = advances.reason.copy()
+    row = np.searchsorted(start, changes, side="right") - 1
+    row, at = row[row >= 0], changes[row >= 0]
+    row, at = row[at < end[row]], at[at < end[row]]
+    is_between = (reason[row] == Reason.IN_STAGE) & (at > start[row])
+    reason[row[reason[row] == Reason.GAP_IN_STAGE]] = Reason.GAP_OVER_CHANGE
+    reason[row[is_between]] = Reason.CHANGE_BETWEEN_READINGS
+    register[(reason >= Reason.GAP_OVER_CHANGE) & (reason <= Reason.METER_ERROR)] = ERROR_REGISTER
+    return replace(advances, register=register, reason=reason)
+
+
+def _intervals(series: Series, readings: Readings, fatal_since: int) -> Bookings:
+    is_error = has_meter_error(series, readings)
+    counts = (readings.is_valid | is_error) & (readings.target < fatal_since)
+    counts &= readings.duration > 0
+    start, exponent = readings.target[counts], readings.exponent
+    end = start + readings.duration[counts]
+    end[:-1] = np.minimum(end[:-1], start[1:])  # real files have intervals that overlap
+    reason = np.where(is_error[counts], Reason.METER_ERROR, Reason.IN_STAGE)
+    return unassigned(start, end, readings.values_at(exponent)[counts], reason, exponent)

@@ -14,6 +14,7 @@ from ddd.values.series import Series
 from ddd.values.units import Unit
 
 _EXACT = Context(prec=MAX_PREC)
+_LISTED = 5
 
 
 class Phase(NamedTuple):
@@ -21,6 +22,38 @@ class Phase(NamedTuple):
 
     period: Period
     tariff: Tariff | None
+
+
+class Extreme(NamedTuple):
+    """A maximum or minimum. Its code gives the rank and the stage: 1.16.2 is M2's second."""
+
+    obis: Obis
+    power: Decimal
+    unit: Unit
+    at: int
+    """The end of its interval."""
+    seconds_index: int | None
+    period: Period
+    """From one reset to the next."""
+
+
+class Credit(NamedTuple):
+    """The state of a prepaid credit at the end of the period."""
+
+    quantity: Obis
+    available: Decimal
+    used: Decimal
+    exhausted_at: int | None
+    cut_off_at: int | None
+    """When the tolerance ends and the breakers are to open."""
+    used_after_cut_off: Decimal
+    breakers: tuple[str, ...]
+    alerts: tuple[tuple[Decimal, int], ...]
+    """Each remaining amount that was reached, and when."""
+
+    @property
+    def remaining(self) -> Decimal:
+        return _EXACT.subtract(self.available, self.used)
 
 
 @dataclass(slots=True, eq=False)
@@ -33,14 +66,26 @@ class Registers:
     warnings: list[Message] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
     """Why the quantities are not those of the bill. A caller that needs them must refuse."""
+    maxima: list[Extreme] = field(default_factory=list)
+    credits: list[Credit] = field(default_factory=list)
+    with_substitutes: "Registers | None" = None
+    """The second result, where the period has substitute values."""
+    uses_substitutes: bool = False
 
     def add(self, obis: Obis, quantity: Decimal, unit: Unit) -> None:
         self.quantities[obis] = _EXACT.add(self.quantities.get(obis, Decimal(0)), quantity)
         self.units[obis] = unit
 
     def include(self, other: "Registers") -> None:
+        if self.with_substitutes or other.with_substitutes:
+            second = Registers(uses_substitutes=True)
+            second.include(self.with_substitutes or self)
+            second.include(other.with_substitutes or other)
+            self.with_substitutes = second
         for obis, quantity in other.quantities.items():
             self.add(obis, quantity, other.units[obis])
+        self.maxima += other.maxima
+        self.credits += other.credits
         self.covered += other.covered
         self.bookings += other.bookings
         self.warnings += other.warnings
@@ -52,6 +97,8 @@ class Registers:
                 Message(
                     "The readings for {subject} cover only part of the period. Missing: {missing}.",
                     subject=subject,
-                    missing="; ".join(map(str, missing)),
+                    missing="; ".join(
+                        [*map(str, missing[:_LISTED]), *(["…"] if missing[_LISTED:] else [])]
+                    ),
                 )
             )

@@ -6,6 +6,10 @@ from datetime import date
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from billing.engine.formula import Term
+from billing.engine.prices import Prices
+from billing.engine.rules import Counter, Event, Prepaid, Threshold, Tier
+from billing.engine.schedule import Recurrence, Schedule
 from ddd.values.clock import BERLIN
 from ddd.values.obis import ERROR_REGISTER, Obis
 from ddd.values.status import Taf
@@ -17,30 +21,44 @@ class Stage(NamedTuple):
     description: str = ""
 
 
-class Switch(NamedTuple):
-    second: int
-    """Of the day, by the local clock."""
-    stage: int
-
-
-DayProgramme = tuple[Switch, ...]
-"""In order, with a switch only where the stage changes."""
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tariff:
+    """An event goes before a threshold, that before a tier, and that before the time's stage."""
+
     name: str
     tariff_id: str
     taf: Taf
     stages: tuple[Stage, ...]
     default_stage: int
-    calendars: Mapping[Obis, Mapping[date, DayProgramme]] = field(default_factory=dict)
-    """For each quantity, such as 1-0:1.8.0, the programme of each day."""
+    description: str = ""
     zone: ZoneInfo = BERLIN
+    calendars: Mapping[Obis, Schedule] = field(default_factory=dict)
+    """For each quantity, such as 1-0:1.8.0, the times of its stages."""
+    thresholds: tuple[Threshold, ...] = ()
+    tiers: tuple[Tier, ...] = ()
+    events: tuple[Event, ...] = ()
+    counters: tuple[Counter, ...] = ()
+    maximum_schedule: Schedule | None = None
+    """CONFER's M tariffs: whose counter runs when; 0 is none. Without it, the energy's stage."""
+    resets: tuple[Recurrence, ...] = ()
+    """KUM: maxima are cumulated, and they and the tiers start again."""
+    prepaid: tuple[Prepaid, ...] = ()
+    formulas: Mapping[Obis, Term] = field(default_factory=dict)
+    """What a quantity is made of, where it is not the sum of its lists."""
+    factors: Mapping[str, int] = field(default_factory=dict)
+    """Transformer factors, by normalised meter id."""
+    applies_delivered_factors: bool = False
+    prices: Prices | None = None
 
     @property
     def quantities(self) -> list[Obis]:
-        return sorted({stage.obis.quantity for stage in self.stages})
+        codes = [stage.obis for stage in self.stages] + [c.obis for c in self.counters]
+        return sorted({obis.quantity for obis in codes})
+
+    @property
+    def switches(self) -> bool:
+        """Whether it says when each stage is active, and is more than a gateway's label."""
+        return bool(self.calendars or self.thresholds or self.tiers or self.events)
 
     @property
     def needs_only_boundaries(self) -> bool:
@@ -58,11 +76,22 @@ class Tariff:
             if stage.obis.quantity == quantity and stage.obis.register != ERROR_REGISTER
         ]
 
+    def conditions_of(self, quantity: Obis) -> tuple[list[Threshold], list[Tier], list[Event]]:
+        numbers = {stage.number for stage in self.stages_of(quantity)}
+        return (
+            [threshold for threshold in self.thresholds if threshold.stage in numbers],
+            [tier for tier in self.tiers if tier.stage in numbers],
+            [event for event in self.events if event.stage in numbers],
+        )
+
     def only_stage(self, quantity: Obis, day: date) -> Stage | None:
-        """The stage that takes all of a quantity, where the tariff does not switch."""
+        """The stage that takes all of a quantity, where the tariff does not switch by time."""
         stages = self.stages_of(quantity)
         if len(stages) == 1:
             return stages[0]
-        if programme := self.calendars.get(quantity, {}).get(day):
+        if programme := self.calendars.get(quantity, Schedule()).programme_on(day):
             return self.stage(programme[0].stage)
-        return next((stage for stage in stages if stage.number == self.default_stage), None)
+        targets = {rule.stage for rules in self.conditions_of(quantity) for rule in rules}
+        others = [stage for stage in stages if targets and stage.number not in targets]
+        default = [stage for stage in stages if stage.number == self.default_stage]
+        return next(iter(default + others), None)

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from billing.engine.schedule import NO_STAGE, Days, Schedule, Switch
 from billing.engine.tariff import Tariff
-from ddd.values.clock import DAY, EPOCH, Int64s, format_local, local_date, utc_offsets
-from ddd.values.messages import InputError
+from ddd.values.clock import DAY, Int64s, format_local, local_date, utc_offsets
+from ddd.values.messages import InputError, Message
 from ddd.values.obis import TOTAL_REGISTER, Obis
 from ddd.values.periods import Period
-
-_NO_STAGE = -1
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,61 +41,90 @@ class Timeline:
     def register_at(self, instants: Int64s) -> Int64s:
         return self.register[np.searchsorted(self.changes, instants, side="right")]
 
+    def within(self, period: Period, *, offset: int = 0) -> "Timeline":
+        """The part for a period, where this timeline's clock is `offset` ahead of UTC."""
+        first = np.searchsorted(self.changes, period.start + offset, side="right")
+        stop = np.searchsorted(self.since, period.end + offset)
+        since = np.maximum(self.since[first:stop] - offset, period.start)
+        return Timeline(since, self.register[first:stop])
+
+    def with_breaks(self, instants: Sequence[int]) -> "Timeline":
+        """With further instants that count as a change, although the register stays."""
+        inside = [instant for instant in instants if instant > self.since[0]]
+        if not inside:
+            return self
+        since = np.union1d(self.since, inside)
+        return Timeline(since, self.register_at(since))
+
 
 def timeline_of(tariff: Tariff | None, quantity: Obis, period: Period) -> Timeline:
-    """Switches go by the local clock: one in the missing hour takes effect when that hour is
-    skipped, and one in the repeated hour takes effect twice."""
+    """The registers by time alone, without thresholds, tiers and events."""
     if tariff is None or not tariff.stages_of(quantity):
         return Timeline.constant(period.start, TOTAL_REGISTER)
-    is_flat = not tariff.calendars and len(tariff.stages_of(quantity)) == 1
-    if is_flat or tariff.needs_only_boundaries:
-        stage = tariff.only_stage(quantity, local_date(period.start, tariff.zone))
-        if stage is None:
-            raise _no_stage(tariff, quantity, period.start)
-        return Timeline.constant(period.start, stage.obis.register)
-    timeline = _in_utc(_by_wall_clock(tariff, quantity, period), period, tariff)
-    if (is_open := timeline.register == _NO_STAGE).any():
-        raise _no_stage(tariff, quantity, int(timeline.since[is_open][0]))
+    subject = Message("{obis}", obis=quantity)
+    schedule = tariff.calendars.get(quantity)
+    if schedule and not tariff.needs_only_boundaries:
+        stages = timeline_in(schedule, period, tariff.zone, subject=subject)
+        numbers, registers = np.array(
+            [(s.number, s.obis.register) for s in sorted(tariff.stages)]
+        ).T
+        register = registers[np.searchsorted(numbers, stages.register)]
+        return Timeline.join([Timeline(stages.since, register)])
+    stage = tariff.only_stage(quantity, local_date(period.start, tariff.zone))
+    is_flat = len(tariff.stages_of(quantity)) == 1 or tariff.needs_only_boundaries
+    if stage is None or not (is_flat or any(tariff.conditions_of(quantity))):
+        raise _no_stage(subject, period.start, tariff.zone)
+    return Timeline.constant(period.start, stage.obis.register)
+
+
+def timeline_in(
+    schedule: Schedule, period: Period, zone: ZoneInfo, *, subject: Message
+) -> Timeline:
+    """The schedule's own stage numbers.
+
+    Switches go by the local clock: one in the missing hour takes effect when that hour is skipped,
+    and one in the repeated hour takes effect twice.
+    """
+    if period.without([schedule.valid]):
+        raise InputError(
+            "The tariff's times and holidays hold for {valid}, which does not cover {period}.",
+            valid=schedule.valid,
+            period=period,
+        )
+    if schedule.instants:
+        since, stage = np.array([Switch(-1, NO_STAGE), *schedule.instants]).T
+        parts = [Timeline(since, stage).within(period)]
+    else:
+        wall = _by_wall_clock(schedule, Days.of(period, zone))
+        offsets = utc_offsets(period.start, period.end - 1, zone)
+        stretches = period.cut_at(since for since, _offset in offsets)
+        parts = [
+            wall.within(stretch, offset=offset)
+            for stretch, (_since, offset) in zip(stretches, offsets, strict=True)
+        ]
+    timeline = Timeline.join(parts)
+    if (is_open := timeline.register == NO_STAGE).any():
+        raise _no_stage(subject, int(timeline.since[is_open][0]), zone)
     return timeline
 
 
-def _by_wall_clock(tariff: Tariff, quantity: Obis, period: Period) -> Timeline:
-    calendar = tariff.calendars.get(quantity, {})
-    registers = {stage.number: stage.obis.register for stage in tariff.stages}
-    since, register = [], []
-    for day in period.days(tariff.zone):
-        midnight = _wall_midnight(day)
-        programme = calendar.get(day, ())
-        if not programme or programme[0].second:
-            since.append(midnight)
-            register.append(_NO_STAGE)
-        for second, stage in programme:
-            since.append(midnight + second)
-            register.append(registers[stage])
-    return Timeline(np.array(since), np.array(register))
+def _by_wall_clock(schedule: Schedule, days: Days) -> Timeline:
+    programmes, chosen = schedule.programmes_on(days)
+    whole = [p if p and not p[0].second else (Switch(0, NO_STAGE), *p) for p in programmes]
+    second, stage = np.array([switch for programme in whole for switch in programme]).T
+    lengths = np.array([len(programme) for programme in whole])
+    counts = lengths[chosen]
+    # For each switch of each day, its row in the table of all programmes.
+    shift = (np.cumsum(lengths) - lengths)[chosen] - (np.cumsum(counts) - counts)
+    row = np.repeat(shift, counts) + np.arange(counts.sum())
+    return Timeline(np.repeat(days.number * DAY, counts) + second[row], stage[row])
 
 
-def _wall_midnight(day: date) -> int:
-    return (day.toordinal() - EPOCH.toordinal()) * DAY
-
-
-def _in_utc(wall: Timeline, period: Period, tariff: Tariff) -> Timeline:
-    offsets = utc_offsets(period.start, period.end - 1, tariff.zone)
-    ends = [since for since, _offset in offsets[1:]] + [period.end]
-    parts = []
-    for (start, offset), end in zip(offsets, ends, strict=True):
-        first = np.searchsorted(wall.since, start + offset, side="right") - 1
-        stop = np.searchsorted(wall.since, end + offset)
-        since = np.maximum(wall.since[first:stop] - offset, start)
-        parts.append(Timeline(since, wall.register[first:stop]))
-    return Timeline.join(parts)
-
-
-def _no_stage(tariff: Tariff, quantity: Obis, instant: int) -> InputError:
+def _no_stage(subject: Message, instant: int, zone: ZoneInfo) -> InputError:
     return InputError(
-        "The tariff has no stage for {quantity} on {day} (from {time}). "
+        "The tariff has no stage for {subject} on {day} (from {time}). "
         "Give that day a day profile that starts at 00:00.",
-        quantity=quantity,
-        day=local_date(instant, tariff.zone),
-        time=format_local(instant, tariff.zone),
+        subject=subject,
+        day=local_date(instant, zone),
+        time=format_local(instant, zone),
     )

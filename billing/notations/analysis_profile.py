@@ -1,55 +1,158 @@
 """The AnalysisProfile of VDE-AR-E 2418-6, read into the tariff model."""
 
-from datetime import date
-from itertools import groupby
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from zoneinfo import ZoneInfo
 
-from billing.engine.tariff import DayProgramme, Stage, Switch, Tariff
+from billing.engine.formula import Operation
+from billing.engine.rules import Counter, Prepaid
+from billing.engine.tariff import Stage, Tariff
+from billing.engine.validation import checked, require_new_stage
+from billing.notations import canonical, profile_rules
+from billing.notations.profile_times import read_calendars
+from billing.notations.profile_validity import with_validity
+from billing.notations.schedule_form import Form
 from ddd.formats.tree import UINT16, Node, missing
-from ddd.values.messages import InputError, Message, quoted
-from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
+from ddd.values.clock import BERLIN
+from ddd.values.messages import InputError, Message
+from ddd.values.obis import ERROR_REGISTER
 from ddd.values.status import Taf
 
-# Ignoring one of these would give wrong registers.
-_NOT_EVALUATED = {
-    "SeasonProfile",
-    "WeekProfile",
-    "day_of_week",
-    "ThresholdTrigger",
-    "ExternalEventTrigger",
-    "MinMaxCounter",
-    "Prepaid",
+OPERATORS = {1: "+", 2: "-", 3: "/", 4: "*"}
+_TRIGGERS = ("TimeTrigger", "ThresholdTrigger", "ExternalEventTrigger")
+# A misspelt element that is passed over would give wrong registers.
+_CHILDREN = {
+    "AnalysisProfile": "tariffUseCase tariffId description billingPeriod TariffStage "
+    "defaultTariffNumber TariffChangeTrigger RuleSystem",
+    "TariffStage": "tariffNumber tariffUseCase description DatetimePeriod MinMaxCounter obisCode "
+    "Prepaid TariffChangeTrigger",
+    "TariffChangeTrigger": " ".join(_TRIGGERS),
+    "TimeTrigger": "DayProfile SeasonProfile WeekProfile SpecialDayProfile",
+    "DayProfile": "dayId DayTimeProfile",
+    "WeekProfile": "weekProfileName monday tuesday wednesday thursday friday saturday sunday",
+    "startTime": "hour minute second hundreds",
+    "specialDayDate": "year month day_of_week day_of_month",
+    "ExternalEvent": "eventId eventPeriod tariffNumber Threshold",
+    "eventPeriod": "duration start",
+    "Threshold": "direction overLimit underLimit meterReadingId qualifiedLogicalName",
 }
 
 
-def read_tariff(profile: Node, *, name: str, taf: Taf | None = None) -> Tariff:
-    taf = taf or _read_taf(profile.require("tariffUseCase"))
-    for node in profile.descendants():
-        if node.name in _NOT_EVALUATED:
-            raise InputError(
-                "<{element}> is not supported. List each date as a SpecialDayProfile.",
-                line=node.line,
-                element=node.name,
-            )
-    stages = _read_stages(profile)
-    tariff_id = profile.string("tariffId", longest=256) or name
-    if not tariff_id:
-        raise missing(profile.name, "tariffId", line=profile.line)
-    default_stage = profile.integer("defaultTariffNumber", UINT16)
-    return Tariff(
-        name=name or tariff_id,
-        tariff_id=tariff_id,
-        taf=taf,
-        stages=tuple(sorted(stages.values())),
-        default_stage=min(stages) if default_stage is None else default_stage,
-        calendars=_read_calendars(profile, stages),
-    )
+def read_tariff(
+    profile: Node, *, name: str, taf: Taf | None = None, math_operation: Node | None = None
+) -> Tariff:
+    profile = _plain(profile)
+    further = profile.find("extension/furtherRules")
+    with canonical.refusing_damage(line=further.line if further else None):
+        rest: Form = dict(json.loads(further.text)) if further else {}
+        zone = ZoneInfo(rest.get("zone", BERLIN.key))
+    tariff = _read_elements(profile, name, taf, zone)
+    if math_operation and tariff.quantities:
+        formulas = dict.fromkeys(tariff.quantities, _read_operation(math_operation))
+        tariff = replace(tariff, formulas=formulas)
+    try:
+        if further:
+            with canonical.refusing_damage(line=further.line):
+                tariff = canonical.from_form(_joined(canonical.to_form(tariff), rest))
+        return with_validity(checked(tariff), profile)
+    except InputError as error:
+        error.line = error.line or profile.line
+        raise
 
 
 def has_calendar(profile: Node) -> bool:
-    return any(node.name == "DayProfile" for node in profile.descendants())
+    """Whether it holds rules to compute by. Gateways also write a profile that is a mere label."""
+    names = {"DayProfile", "Threshold", "ExternalEvent", "Prepaid", "furtherRules"}
+    return any(node.name in names for node in profile.descendants())
 
 
-def _read_taf(node: Node) -> Taf:
+def _plain(node: Node) -> Node:
+    """Without prefixes, and with no unknown element."""
+    name = node.name.rpartition(":")[2]
+    children = tuple(map(_plain, node.children))
+    if name in _CHILDREN:
+        for child in children:
+            if child.name not in _CHILDREN[name].split() and child.name != "extension":
+                raise InputError(
+                    "<{element}> is not known in <{parent}>, which may hold: {known}.",
+                    line=child.line,
+                    element=child.name,
+                    parent=name,
+                    known=", ".join(_CHILDREN[name].split()),
+                )
+    return Node(name, node.text, children, node.line) if children or name != node.name else node
+
+
+def _joined(form: Form, rest: Form) -> Form:
+    calendars = form.get("calendars", {})
+    for obis, times in rest.get("calendars", {}).items():
+        calendars[obis] = times | calendars.get(obis, {})
+    own = {key: value for key, value in form.items() if key not in ("zone", "formulas")}
+    return form | rest | own | {"calendars": calendars}
+
+
+def _read_elements(profile: Node, name: str, taf: Taf | None, zone: ZoneInfo) -> Tariff:
+    tariff_id = profile.string("tariffId", longest=256) or name
+    if not tariff_id:
+        raise missing(profile.name, "tariffId", line=profile.line)
+    billing_start = profile.optional("billingPeriod/start", Node.as_instant) or 0
+    stages: dict[int, Stage] = {}
+    counters: list[Counter] = []
+    prepaid: list[Prepaid] = []
+    for node in profile.all("TariffStage"):
+        number = node.require("tariffNumber").as_integer(UINT16)
+        obis = node.require("obisCode").as_obis()
+        counters += profile_rules.read_counters(node, obis)
+        if not Counter.up_to(obis):
+            stage = Stage(number, obis, node.string("description", longest=256))
+            require_new_stage(stage, stages.values(), line=node.line)
+            stages[number] = stage
+            prepaid += profile_rules.read_prepaid(node, number, billing_start)
+    if not counters and all(stage.obis.register == ERROR_REGISTER for stage in stages.values()):
+        raise missing(profile.name, "TariffStage", line=profile.line)
+    default = profile.integer("defaultTariffNumber", UINT16)
+    default = min(stages, default=0) if default is None else default
+    times, limits, events = (list(_triggers(profile, kind, stages)) for kind in _TRIGGERS)
+    thresholds, tiers = profile_rules.read_thresholds(
+        [(node.require("Threshold"), owner) for node, owner in limits], stages, default
+    )
+    return Tariff(
+        name=name or tariff_id,
+        tariff_id=tariff_id,
+        description=profile.string("description", longest=256),
+        taf=taf or _read_taf(profile),
+        zone=zone,
+        stages=tuple(sorted(stages.values())),
+        default_stage=default,
+        calendars=read_calendars([node for node, _owner in times], stages, zone),
+        thresholds=tuple(thresholds),
+        tiers=tuple(tiers),
+        events=tuple(
+            profile_rules.read_event(node.require("ExternalEvent"), stages, owner)
+            for node, owner in events
+        ),
+        counters=tuple(counters),
+        prepaid=tuple(prepaid),
+    )
+
+
+def _triggers(
+    profile: Node, kind: str, stages: Mapping[int, Stage]
+) -> Iterator[tuple[Node, int | None]]:
+    """The schema has them in the profile, and the draft in the stage to which they switch."""
+    for holder in (profile, *profile.all("TariffStage")):
+        number = holder.integer("tariffNumber", UINT16)
+        for change in holder.all("TariffChangeTrigger"):
+            yield from ((node, number if number in stages else None) for node in change.all(kind))
+
+
+def _read_taf(profile: Node) -> Taf:
+    in_stages = [
+        node for stage in profile.all("TariffStage") for node in stage.all("tariffUseCase")
+    ]
+    is_in_stages = in_stages and not profile.find("tariffUseCase")
+    node = in_stages[0] if is_in_stages else profile.require("tariffUseCase")
     try:
         return Taf(node.as_integer(UINT16))
     except ValueError:
@@ -57,125 +160,12 @@ def _read_taf(node: Node) -> Taf:
         raise node.unexpected(Message("one of {choices}", choices=choices)) from None
 
 
-def _read_stages(profile: Node) -> dict[int, Stage]:
-    stages: dict[int, Stage] = {}
-    for node in profile.all("TariffStage"):
-        stage = Stage(
-            number=node.require("tariffNumber").as_integer(UINT16),
-            obis=node.require("obisCode").as_obis(),
-            description=node.string("description", longest=256),
-        )
-        if stage.number in stages:
-            raise InputError(
-                "Two stages have the number {number}.", line=node.line, number=stage.number
-            )
-        registers = {s.obis.register for s in stages.values() if _is_same_quantity(s, stage)}
-        registers = (registers | {stage.obis.register}) - {ERROR_REGISTER}
-        if TOTAL_REGISTER in registers and len(registers) > 1:
-            raise InputError(
-                "{obis} is the total of all stages, and cannot be one of several.",
-                line=node.line,
-                obis=stage.obis.with_register(TOTAL_REGISTER),
-            )
-        stages[stage.number] = stage
-    if all(stage.obis.register == ERROR_REGISTER for stage in stages.values()):
-        raise missing(profile.name, "TariffStage", line=profile.line)
-    return stages
-
-
-def _is_same_quantity(one: Stage, other: Stage) -> bool:
-    return one.obis.quantity == other.obis.quantity
-
-
-def _read_calendars(
-    profile: Node, stages: dict[int, Stage]
-) -> dict[Obis, dict[date, DayProgramme]]:
-    triggers = [
-        trigger
-        for change in profile.all("TariffChangeTrigger")
-        for trigger in change.all("TimeTrigger")
-    ]
-    calendars: dict[Obis, dict[date, DayProgramme]] = {}
-    for trigger in triggers:
-        programmes = _read_programmes(trigger, stages)
-        for node in trigger.all("SpecialDayProfile"):
-            day, day_id = _read_date(node.require("specialDayDate")), node.require("dayId")
-            if (programme := programmes.get(_day_key(day_id))) is None:
-                raise InputError(
-                    "{day} refers to the unknown day id {id}: no DayProfile has that dayId.",
-                    line=day_id.line,
-                    day=day,
-                    id=quoted(day_id.text.strip()),
-                )
-            quantity = stages[programme[0].stage].obis.quantity
-            if calendars.setdefault(quantity, {}).setdefault(day, programme) != programme:
-                raise InputError(
-                    "{day} has two different day profiles for {quantity}.",
-                    line=node.line,
-                    day=day,
-                    quantity=quantity,
-                )
-    return calendars
-
-
-def _read_programmes(trigger: Node, stages: dict[int, Stage]) -> dict[str, DayProgramme]:
-    programmes: dict[str, DayProgramme] = {}
-    for node in trigger.all("DayProfile"):
-        programme = _read_programme(node, stages)
-        for day_id in node.all("dayId"):
-            if programmes.setdefault(_day_key(day_id), programme) != programme:
-                raise InputError(
-                    "Two day profiles have the day id {id}.",
-                    line=day_id.line,
-                    id=quoted(day_id.text.strip()),
-                )
-    return programmes
-
-
-def _day_key(day_id: Node) -> str:
-    text = day_id.text.strip()
-    return text.lstrip("0") or text[:1]
-
-
-def _read_programme(profile: Node, stages: dict[int, Stage]) -> DayProgramme:
-    by_second: dict[int, int] = {}
-    for slot in profile.all("DayTimeProfile"):
-        number = slot.require("tariffNumber").as_integer(UINT16)
-        if number not in stages:
-            raise InputError(
-                "This time refers to stage {number}, which no TariffStage defines.",
-                line=slot.line,
-                number=number,
-            )
-        if by_second.setdefault(_read_second(slot.require("startTime")), number) != number:
-            raise InputError("This time has two different stages.", line=slot.line)
-    if not by_second:
-        raise missing(profile.name, "DayTimeProfile", line=profile.line)
-    if len({stages[number].obis.quantity for number in by_second.values()}) > 1:
-        raise InputError(
-            "This day profile mixes stages of different quantities. Give each its own.",
-            line=profile.line,
-        )
-    runs = groupby(sorted(by_second.items()), key=lambda item: item[1])
-    return tuple(Switch(*next(slots)) for _stage, slots in runs)
-
-
-def _read_second(node: Node) -> int:
-    node.integer("hundreds", range(1))
-    hour, minute, second = (
-        node.integer(name, range(limit)) or 0
-        for name, limit in (("hour", 24), ("minute", 60), ("second", 60))
+def _read_operation(node: Node) -> Operation:
+    left, right = (
+        " ".join(node.require(f"Operand{n}/meterReadingId").as_string(longest=256).split())
+        for n in (1, 2)
     )
-    return hour * 3600 + minute * 60 + second
-
-
-def _read_date(node: Node) -> date:
-    year = node.require("year").as_integer(range(1970, 2200))
-    month = node.require("month").as_integer(range(1, 13))
-    day = node.require("day_of_month").as_integer(range(1, 32))
-    try:
-        return date(year, month, day)
-    except ValueError:
-        raise InputError(
-            "There is no such date as {date}.", line=node.line, date=f"{year}-{month:02}-{day:02}"
-        ) from None
+    if set("[]−×÷") & set(left + right):
+        raise InputError("An operand's id cannot hold brackets or signs.", line=node.line)
+    sign = OPERATORS[node.require("Operator/operator").as_integer(range(1, 5))]
+    return Operation(left, sign, right)

@@ -1,12 +1,30 @@
-"""A tariff as the AnalysisProfile of VDE-AR-E 2418-6."""
+"""A tariff as the AnalysisProfile of VDE-AR-E 2418-6. What that lacks goes in `espi:extension`."""
 
-from datetime import date
+from collections.abc import Iterator
+from decimal import Decimal
 
-from billing.engine.tariff import DayProgramme, Stage, Switch, Tariff
-from billing.notations.canonical import days_by_programme
-from ddd.formats.tree import Node, branch, leaf, period_branch
-from ddd.values.clock import DAY, QUARTER_HOUR
+from billing.engine.formula import Operation
+from billing.engine.inputs import POWER_UNITS
+from billing.engine.rules import Counter, Event, LoadLimit, Prepaid
+from billing.engine.tariff import Stage, Tariff
+from billing.notations import canonical
+from billing.notations.analysis_profile import OPERATORS
+from billing.notations.profile_times_writer import write_trigger
+from ddd.formats.tree import UINT32, Node, branch, instant_leaf, leaf, period_branch
+from ddd.values.clock import BERLIN
+from ddd.values.messages import InputError
+from ddd.values.obis import Obis
 from ddd.values.periods import Period
+from ddd.values.units import Unit
+
+_IN_ELEMENTS = {
+    *("$canonical", "name", "id", "description", "taf", "stages", "default_stage"),
+    *("thresholds", "tiers", "events", "counters", "prepaid"),
+    *("calendars", "seasons", "special_days", "dates"),
+}
+_MULTIPLIERS = (0, 3, 6, 9, -3, -6, -9)
+_REACTIVE = range(3, 9)
+_HEAT_AND_COLD = (5, 6)
 
 
 def write_profile(
@@ -18,72 +36,163 @@ def write_profile(
     rules_url: str = "",
 ) -> Node:
     """The draft requires the stages' validity and the rule system; TRuDI refuses both."""
-    validity = period if with_validity else None
+    validity = None
+    if with_validity:
+        validity = branch("DatetimePeriod", period_branch("datetimeInterval", period))
+    # Without a schedule of its own, a stage's counter runs while that stage is active.
+    in_stages = {} if tariff.maximum_schedule else {c.obis: c for c in tariff.counters}
+    stages = [_stage(s, tariff, in_stages.pop(s.obis, None), validity) for s in tariff.stages]
+    others = tariff.counters if tariff.maximum_schedule else in_stages.values()
     return branch(
         "AnalysisProfile",
+        _further_rules(tariff),
         leaf("tariffUseCase", taf or tariff.taf),
         leaf("tariffId", tariff.tariff_id),
+        leaf("description", tariff.description),
         period_branch("billingPeriod", period),
-        [_stage(stage, validity) for stage in tariff.stages],
+        stages,
+        [
+            branch("TariffStage", leaf("tariffNumber", 0), validity, leaf("obisCode", code.hex))
+            for counter in others
+            for code in (*counter.maximum_codes, *counter.minimum_codes)
+        ],
         leaf("defaultTariffNumber", tariff.default_stage),
-        _calendar(tariff),
+        [
+            branch("TariffChangeTrigger", trigger)
+            for trigger in _triggers(tariff, period)
+            if trigger
+        ],
         branch("RuleSystem", leaf("rules", rules_url)) if rules_url else None,
     )
 
 
-def _stage(stage: Stage, validity: Period | None) -> Node:
+def math_operation_fields(tariff: Tariff) -> dict[str, str]:
+    """For `Metering.extras`. The schema has room for one operation on two lists."""
+    match list({tariff.formulas.get(quantity) for quantity in tariff.quantities}):
+        case [Operation(str(left), sign, str(right))]:
+            operator = next(number for number, known in OPERATORS.items() if known == sign)
+            return {
+                "MathOperation/Operand1/meterReadingId": left,
+                "MathOperation/Operator/operator": str(operator),
+                "MathOperation/Operand2/meterReadingId": right,
+            }
+    return {}
+
+
+def _further_rules(tariff: Tariff) -> Node | None:
+    """The parts of the canonical form for which the schema has no element."""
+    form = canonical.to_form(tariff)
+    rest = {key: value for key, value in form.items() if key not in _IN_ELEMENTS}
+    if tariff.zone.key == BERLIN.key:
+        del rest["zone"]
+    for obis, times in form.get("calendars", {}).items():
+        if further := {key: value for key, value in times.items() if key not in _IN_ELEMENTS}:
+            rest.setdefault("calendars", {})[obis] = further
+    return (
+        branch("espi:extension", leaf("ddd:furtherRules", canonical.dump(rest))) if rest else None
+    )
+
+
+def _stage(stage: Stage, tariff: Tariff, counter: Counter | None, validity: Node | None) -> Node:
+    prepaid = next((credit for credit in tariff.prepaid if credit.stage == stage.number), None)
+    counts = ((counter.highest, 1), (counter.lowest, 0)) if counter else ()
     return branch(
         "TariffStage",
         leaf("tariffNumber", stage.number),
         leaf("description", stage.description),
-        branch("DatetimePeriod", period_branch("datetimeInterval", validity)) if validity else None,
-        leaf("obisCode", stage.obis.hex),
-    )
-
-
-def _calendar(tariff: Tariff) -> Node | None:
-    numbered = list(enumerate(days_by_programme(tariff).items(), 1))
-    if not numbered:
-        return None
-    entries = sorted((day, day_id) for day_id, (_programme, days) in numbered for day in days)
-    trigger = branch(
-        "TimeTrigger",
+        branch("DatetimePeriod", instant_leaf("datetimeVar", prepaid.start))
+        if prepaid
+        else validity,
         [
-            branch("DayProfile", leaf("dayId", day_id), map(_slot, _unrolled(programme)))
-            for day_id, (programme, _days) in numbered
+            branch("MinMaxCounter", leaf("count", count), leaf("maxCounter", is_maximum))
+            for count, is_maximum in counts
+            if count
         ],
-        [_special_day(day, day_id) for day, day_id in entries],
+        leaf("obisCode", stage.obis.hex),
+        _prepaid(prepaid, stage.obis.quantity) if prepaid else None,
     )
-    return branch("TariffChangeTrigger", trigger)
 
 
-def _unrolled(programme: DayProgramme) -> list[Switch]:
-    """Every quarter hour, as TRuDI needs it, and any switch between them."""
-    stages = dict(programme)
-    slots = []
-    for second in sorted({*range(0, DAY, QUARTER_HOUR), *stages}):
-        if second in stages:
-            slots.append(Switch(second, stages[second]))
-        elif slots:
-            slots.append(Switch(second, slots[-1].stage))
-    return slots
-
-
-def _slot(switch: Switch) -> Node:
-    start = branch(
-        "startTime",
-        leaf("hour", switch.second // 3600),
-        leaf("minute", switch.second // 60 % 60),
-        leaf("second", switch.second % 60 or None),
+def _prepaid(prepaid: Prepaid, quantity: Obis) -> Node:
+    value, multiplier = _whole(prepaid.available, UINT32)
+    return branch(
+        "Prepaid",
+        leaf("availableEnergy", value),
+        leaf("powerOfTenMultiplier", multiplier),
+        branch("toleranceInterval", leaf("duration", prepaid.tolerance_seconds)),
+        leaf("uom", _unit_of(quantity)),
+        [branch("Breaker", leaf("breakerId", breaker)) for breaker in prepaid.breakers],
+        [
+            branch("ThresholdTrigger", _threshold(alert, quantity, is_rising=False))
+            for alert in prepaid.alerts
+        ],
     )
-    return branch("DayTimeProfile", start, leaf("tariffNumber", switch.stage))
 
 
-def _special_day(day: date, day_id: int) -> Node:
-    written = branch(
-        "specialDayDate",
-        leaf("year", day.year),
-        leaf("month", day.month),
-        leaf("day_of_month", day.day),
+def _triggers(tariff: Tariff, period: Period) -> Iterator[Node | None]:
+    yield write_trigger(tariff.calendars, tariff.zone, period.first_day.year)
+    rules: list[tuple[int, LoadLimit | Decimal, int | None]] = [*tariff.thresholds, *tariff.tiers]
+    for stage, limit, during in rules:
+        stages = branch(
+            "espi:extension",
+            leaf("ddd:tariffNumber", stage),
+            leaf("ddd:duringTariffNumber", during),
+        )
+        quantity = tariff.stage(stage).obis.quantity
+        yield branch("ThresholdTrigger", _threshold(limit, quantity, extension=stages))
+    for event in tariff.events:
+        yield branch("ExternalEventTrigger", _event(event, tariff.stage(event.stage).obis.quantity))
+
+
+def _event(event: Event, quantity: Obis) -> Node:
+    return branch(
+        "ExternalEvent",
+        leaf("eventId", event.event_id),
+        branch("eventPeriod", leaf("duration", event.seconds), instant_leaf("start", event.start)),
+        leaf("tariffNumber", event.stage),
+        [_threshold(limit, quantity) for limit in (event.limit, event.load) if limit is not None],
     )
-    return branch("SpecialDayProfile", written, leaf("dayId", day_id))
+
+
+def _threshold(
+    limit: LoadLimit | Decimal,
+    quantity: Obis,
+    *,
+    is_rising: bool = True,
+    extension: Node | None = None,
+) -> Node:
+    unit = _unit_of(quantity)
+    if isinstance(limit, Decimal):
+        limit = LoadLimit(limit, limit, is_rising)
+    else:
+        unit = POWER_UNITS[unit]
+    return branch(
+        "Threshold",
+        extension,
+        leaf("direction", int(limit.is_rising)),
+        _limit("overLimit", limit.over, unit),
+        _limit("underLimit", limit.under, unit),
+        leaf("meterReadingId", limit.source or str(quantity)),
+    )
+
+
+def _limit(name: str, amount: Decimal, unit: Unit) -> Node:
+    value, multiplier = _whole(amount, range(2**48))
+    return branch(
+        name, leaf("powerOfTenMultiplier", multiplier), leaf("uom", unit), leaf("value", value)
+    )
+
+
+def _whole(amount: Decimal, allowed: range) -> tuple[int, int]:
+    """As a whole number times a power of ten, if possible one of the usual ones."""
+    for multiplier in (*_MULTIPLIERS, *range(-8, 9)):
+        value = amount.scaleb(-multiplier)
+        if value == int(value) and int(value) in allowed:
+            return int(value), multiplier
+    raise InputError("{amount} has more digits than 2418-6 can hold.", amount=amount)
+
+
+def _unit_of(quantity: Obis) -> Unit:
+    if quantity.is_electricity:
+        return Unit.VAR_HOUR if quantity.measurand in _REACTIVE else Unit.WATT_HOUR
+    return Unit.WATT_HOUR if quantity.medium in _HEAT_AND_COLD else Unit.CUBIC_METRE

@@ -1,12 +1,13 @@
-"""The supplier XML: a tariff, with the contract and the period that it is for."""
+"""A tariff file of any notation. The supplier XML also names a contract and a period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from billing.engine.tariff import Tariff
 from billing.engine.timeline import timeline_of
+from billing.notations import canonical, own_notation, utilts
 from billing.notations.analysis_profile import read_tariff
-from billing.notations.profile_writer import write_profile
+from billing.notations.profile_writer import math_operation_fields, write_profile
 from ddd.formats import ar2418, registry
 from ddd.formats.archives import NamedFile
 from ddd.formats.records import Metering
@@ -16,23 +17,31 @@ from ddd.values.messages import InputError, Message, in_file
 from ddd.values.periods import Period
 
 MAX_PERIOD_DAYS = 3660
+FORMATS = (*own_notation.FORMATS, canonical.FORMAT, utilts.FORMAT)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SupplierFile:
     name: str
     tariff: Tariff
-    period: Period
+    period: Period | None
+    """Only the supplier XML has one."""
     header: Metering
     """Whom and what it names."""
     warnings: tuple[Message, ...] = ()
 
 
 def read_supplier_file(file: NamedFile) -> SupplierFile:
-    found = supplier_files_in(registry.read(file))
+    contents = registry.read(file)
+    found = supplier_files_in(contents)
     with in_file(file.name):
+        if not found and any(isinstance(o, utilts.Definition) for c in contents for o in c.others):
+            raise InputError("This UTILTS overview has no times. They come in message 25005.")
         if not found:
-            raise InputError("This file holds no tariff: it has no AnalysisProfile with stages.")
+            raise InputError(
+                "This file holds no tariff. It must be a supplier XML with an AnalysisProfile, "
+                "UTILTS, or a tariff in YAML or JSON."
+            )
         if len(found) > 1:
             raise InputError("This file holds {count} tariffs. Send each alone.", count=len(found))
     return found[0]
@@ -44,6 +53,11 @@ def supplier_files_in(contents: Sequence[registry.Contents]) -> list[SupplierFil
         for file in contents
         for metering in file.meterings
         if metering.analysis_profile and not metering.series
+    ] + [
+        SupplierFile(file.name, tariff, None, Metering(), file.warnings)
+        for file in contents
+        for tariff in file.others
+        if isinstance(tariff, Tariff)
     ]
 
 
@@ -59,7 +73,9 @@ def read_profile_of(
                 line=billing_period.line,
                 limit=MAX_PERIOD_DAYS,
             )
-        tariff = read_tariff(profile, name=metering.tariff_name)
+        tariff = read_tariff(
+            profile, name=metering.tariff_name, math_operation=ar2418.math_operation(metering)
+        )
     return SupplierFile(name, tariff, period, metering, warnings)
 
 
@@ -76,6 +92,7 @@ def write_supplier_file(tariff: Tariff, *, period: Period, header: Metering) -> 
         supplier_id=header.supplier_id,
         gateway_id=header.gateway_id,
         tariff_name=tariff.name,
+        extras=math_operation_fields(tariff),
         analysis_profile=write_profile(tariff, period=period),
     )
     return ar2418.write([metering], ar2418.Dialect.GATEWAY)

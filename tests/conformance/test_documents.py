@@ -25,7 +25,7 @@ WATT_HOURS = 72
 
 
 def is_covered(pair):
-    if not pair["trudi_accepts"] or pair["taf"] == 8:
+    if not pair["trudi_accepts"]:
         return False
     suppliers = shared_json("trudi/cases.json")["supplier"]
     [supplier] = [entry for entry in suppliers if entry["file"] == pair["supplier"]]

@@ -1,0 +1,178 @@
+"""Thresholds, tiers and events: the stages that do not depend on the clock alone."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from math import ceil, floor
+
+import numpy as np
+
+from billing.engine.errata import Bookings, Reason
+from billing.engine.events import Occurrence, windows_of
+from billing.engine.flows import Flows
+from billing.engine.registers import Phase
+from billing.engine.rules import LoadLimit
+from billing.engine.schedule import instants_of
+from billing.engine.tariff import Tariff
+from billing.engine.timeline import Timeline, timeline_of
+from ddd.values.clock import HOUR, Int64s
+from ddd.values.obis import ERROR_REGISTER, Obis
+from ddd.values.periods import Period
+from ddd.values.readings import Flags
+
+LONGEST_INTERVAL = HOUR
+"""A longer advance says too little about the load."""
+
+
+def load_of(advances: Bookings) -> Bookings:
+    """The advances whose mean power is known: those between two valid neighbours."""
+    is_short = advances.end - advances.start <= LONGEST_INTERVAL
+    is_known = (advances.reason == Reason.IN_STAGE) & is_short
+    return advances if is_known.all() else advances[is_known]
+
+
+class Conditions:
+    """Those of one quantity in one phase."""
+
+    def __init__(
+        self, tariff: Tariff, quantity: Obis, period: Period, occurrences: Iterable[Occurrence]
+    ) -> None:
+        self.tariff, self.quantity, self.period = tariff, quantity, period
+        self.thresholds, self.tiers, self.events = tariff.conditions_of(quantity)
+        self.windows = windows_of(self.events, occurrences, period)
+        self.resets = instants_of(tariff.resets, period, tariff.zone) if self.tiers else []
+        self.registers = {stage.number: stage.obis.register for stage in tariff.stages}
+
+    @classmethod
+    def of(
+        cls, phase: Phase, quantity: Obis, occurrences: Iterable[Occurrence]
+    ) -> "Conditions | None":
+        if phase.tariff and any(phase.tariff.conditions_of(quantity)):
+            return cls(phase.tariff, quantity, phase.period, occurrences)
+        return None
+
+    @property
+    def breaks(self) -> list[int]:
+        """Where the stage may change, depending on the energy."""
+        windows = [window for window, event in self.windows if event.is_conditional]
+        return [*self.resets, *(at for window in windows for at in (window.start, window.end))]
+
+    def timeline(self) -> Timeline:
+        """The times, with the events that depend on nothing else."""
+        times = timeline_of(self.tariff, self.quantity, self.period)
+        fixed = {w.start: e for w, e in self.windows if not e.is_conditional}
+        edges = [at for w, _event in self.windows for at in (w.start, w.end)]
+        return Timeline.join(
+            [
+                Timeline.constant(part.start, self.registers[fixed[part.start].stage])
+                if part.start in fixed
+                else times.within(part)
+                for part in self.period.cut_at(edges)
+            ]
+        )
+
+    def apply(self, bookings: Bookings, advances: Bookings, flows: Flows) -> Bookings:
+        """`bookings` are the `advances`, assigned by `timeline`."""
+        limits = [t.above for t in self.tiers] + [e.limit for e in self.events if e.limit]
+        finest = min([bookings.exponent, *(_exponent_of(limit) for limit in limits)])
+        bookings = bookings.at_exponent(finest)
+        total = np.append(0, np.cumsum(bookings.amount))
+        stretches = self.period.cut_at(self.resets)
+        counted_from = total[[bookings.starting_in(stretch).start for stretch in stretches]]
+
+        def position(since: int, limit: Decimal) -> int:
+            return min(int(since) + int(Fraction(limit) / Fraction(10) ** finest), int(total[-1]))
+
+        event_ends = {
+            window: position(total[bookings.starting_in(window).start], event.limit)
+            for window, event in self.windows
+            if event.limit is not None
+        }
+        tier_starts = {
+            tier: np.array([position(since, tier.above) for since in counted_from])
+            for tier in sorted(self.tiers, key=lambda tier: (tier.above, tier.during is not None))
+        }
+        cuts = [*event_ends.values(), *(at for starts in tier_starts.values() for at in starts)]
+        pieces, before = _split(bookings, total, cuts)
+
+        by_time, register = pieces.register, pieces.register.copy()
+        stretch = np.searchsorted(self.resets, pieces.start, side="right")
+        for tier, starts in tier_starts.items():
+            is_met = self._during(tier.during, by_time) & (before >= starts[stretch])
+            register[is_met] = self.registers[tier.stage]
+        is_unknown = np.zeros(len(pieces), dtype=bool)
+        for stage, load, during in sorted(
+            self.thresholds, key=lambda t: _outward(t.load, t.during)
+        ):
+            is_met, is_known = self._meets(load, pieces, advances, flows)
+            register[self._during(during, by_time) & is_met] = self.registers[stage]
+            is_unknown |= self._during(during, by_time) & ~is_known
+        loads = {
+            event.load: self._meets(event.load, pieces, advances, flows)
+            for event in self.events
+            if event.load
+        }
+        for window, event in self.windows:
+            rows = pieces.starting_in(window)
+            runs = pieces.end[rows] <= window.end
+            if window in event_ends:
+                runs &= before[rows] < event_ends[window]
+            if event.load:
+                is_met, is_known = loads[event.load]
+                is_unknown[rows] |= runs & ~is_known[rows]
+                runs &= is_met[rows]
+            register[rows][runs] = self.registers[event.stage]
+            is_unknown[rows] &= ~runs
+        is_unknown &= (by_time != ERROR_REGISTER) & (pieces.reason != Reason.FALLING)
+        register[is_unknown | (by_time == ERROR_REGISTER)] = ERROR_REGISTER
+        reason = np.where(is_unknown, Reason.LOAD_UNKNOWN, pieces.reason)
+        return replace(pieces, register=register, reason=reason)
+
+    def _during(self, stage: int | None, by_time: Int64s) -> Flags:
+        if stage is None:
+            return np.ones(len(by_time), dtype=bool)
+        return np.equal(by_time, self.registers[stage])
+
+    def _meets(
+        self, limit: LoadLimit, pieces: Bookings, advances: Bookings, flows: Flows
+    ) -> tuple[Flags, Flags]:
+        """For each piece, whether the limit is met, and whether that is known."""
+        if limit.source:
+            flow = flows.total(self.quantity, self.period, source=limit.source)
+            advances = flow.advances if flow else advances[:0]
+        load = load_of(advances)
+        if not len(load):
+            return np.zeros(len(pieces), dtype=bool), np.zeros(len(pieces), dtype=bool)
+        row = np.searchsorted(load.start, pieces.start, side="right") - 1
+        is_known = (row >= 0) & (pieces.end <= load.end[row])
+        return _is_met(limit, load)[row] & is_known, is_known
+
+
+def _outward(limit: LoadLimit, during: int | None) -> tuple[Decimal, bool]:
+    return limit.over if limit.is_rising else -limit.under, during is not None
+
+
+def _exponent_of(limit: Decimal) -> int:
+    return int(limit.normalize().as_tuple().exponent)
+
+
+def _is_met(limit: LoadLimit, load: Bookings) -> Flags:
+    """With hysteresis: the last interval that crossed either value decides."""
+    durations, kind = np.unique(load.end - load.start, return_inverse=True)
+    per_watt = [Fraction(d, HOUR) / Fraction(10) ** load.exponent for d in durations.tolist()]
+    over = np.array([min(floor(Fraction(limit.over) * factor), 2**62) for factor in per_watt])
+    under = np.array([min(ceil(Fraction(limit.under) * factor), 2**62) for factor in per_watt])
+    is_over, is_under = load.amount > over[kind], load.amount < under[kind]
+    deciding = np.maximum.accumulate(np.where(is_over | is_under, np.arange(len(load)), 0))
+    met: Flags = (is_over if limit.is_rising else is_under)[deciding]
+    return met
+
+
+def _split(bookings: Bookings, total: Int64s, cuts: list[int]) -> tuple[Bookings, Int64s]:
+    """Cut at amounts of the running total. Also gives that total before each piece."""
+    inside = np.setdiff1d(np.array(cuts, dtype=np.int64), total)
+    row = np.searchsorted(total, inside) - 1
+    total = np.insert(total, row + 1, inside)
+    pieces = bookings[np.insert(np.arange(len(bookings)), row, row)]
+    return replace(pieces, amount=np.diff(total)), total[:-1]

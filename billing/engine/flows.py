@@ -1,0 +1,189 @@
+"""The advances of a quantity: meter by meter, or added up or joined by the tariff's formula."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from billing.engine import boundaries, errata, formula
+from billing.engine.errata import Bookings, Reason
+from billing.engine.inputs import quantity_of
+from billing.engine.meters import Meters
+from billing.engine.tariff import Tariff
+from ddd.values.clock import END_OF_TIME, Int64s, format_local
+from ddd.values.identifiers import normalise_device_id
+from ddd.values.messages import InputError, Message, quoted
+from ddd.values.obis import Obis
+from ddd.values.periods import Period
+from ddd.values.series import Kind, Series, require_same_unit
+
+_FORMULA_PLACES = 3
+
+
+class Flow(NamedTuple):
+    series: Series
+    """Of several that were joined, the first."""
+    window: Period
+    advances: Bookings
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Flows:
+    lists: Sequence[Series]
+    """The billable ones."""
+    meters: Meters
+    failures: dict[str, int]
+    """When each meter had a fatal error."""
+    tariff: Tariff | None
+    by_boundaries: bool = False
+    warnings: list[Message] = field(default_factory=list)
+
+    def peers(self, quantity: Obis) -> list[Series]:
+        return [series for series in self.lists if quantity_of(series) == quantity]
+
+    def fatal_since(self, series: Series) -> int:
+        return self.failures.get(series.key.meter, END_OF_TIME)
+
+    def each(self, lists: Sequence[Series], period: Period) -> list[Flow]:
+        flows = []
+        for series in lists:
+            peers = self.peers(quantity_of(series))
+            require_same_unit(series, peers[0].unit)
+            for window in self.meters.windows(series, peers, period):
+                advances = self._advances(series, window, has_peers=len(peers) > 1)
+                self.warnings += _falls(series.label, advances)
+                flows.append(Flow(series, window, advances.times(self._factor(series))))
+        return flows
+
+    def total(self, quantity: Obis, period: Period, *, source: str = "") -> Flow | None:
+        """The quantity as a whole or, with a `source`, the lists of that name."""
+        term = source or (self.tariff.formulas.get(quantity) if self.tariff else None)
+        if term is None:
+            flows = self.each(self.peers(quantity), period)
+            if len(flows) <= 1:
+                return next(iter(flows), None)
+            start, end, reason, exponent, amounts = _aligned(flows)
+            total = errata.unassigned(start, end, np.sum(amounts, axis=0), reason, exponent)
+            return Flow(flows[0].series, period, total)
+        named = {
+            name: self.each(self._named(name, quantity), period) for name in formula.operands(term)
+        }
+        if not (flows := [flow for of_name in named.values() for flow in of_name]):
+            return None
+        start, end, reason, exponent, amounts = _aligned(flows)
+        column = iter(amounts)
+        sums = {
+            name: sum((next(column) for _flow in of_name), np.zeros_like(start))
+            for name, of_name in named.items()
+        }
+        result = formula.evaluate(
+            term, sums, start=start, exponent=exponent, places=_FORMULA_PLACES
+        )
+        total = errata.unassigned(start, end, result, reason, exponent - _FORMULA_PLACES)
+        self.warnings += _falls(Message("The formula for {obis}", obis=quantity), total)
+        return Flow(next(iter(self.peers(quantity)), flows[0].series), period, total)
+
+    def _advances(self, series: Series, window: Period, *, has_peers: bool) -> Bookings:
+        fatal_since = self.fatal_since(series)
+        if fatal_since <= window.end:
+            self.warnings.append(
+                Message(
+                    "Meter {meter} has a fatal error as of {time}. Its readings from then on are "
+                    "not valid.",
+                    meter=series.meter_id,
+                    time=format_local(fatal_since),
+                )
+            )
+        is_elsewhere = has_peers and (series.last <= window.start or series.first >= window.end)
+        if self.by_boundaries and series.kind is Kind.REGISTER and not is_elsewhere:
+            difference = boundaries.difference(series, window=window)
+            self.warnings += boundaries.findings_between(series, window)
+            return difference
+        return errata.advances(series, window=window, fatal_since=fatal_since)
+
+    def _factor(self, series: Series) -> int:
+        tariff, delivered = self.tariff, series.converter_factor or 1
+        if tariff and series.key.meter in tariff.factors:
+            return tariff.factors[series.key.meter]
+        if tariff and tariff.applies_delivered_factors:
+            return delivered
+        if delivered != 1:
+            self.warnings.append(
+                Message(
+                    "{series} names a transformer factor of {factor}, which is not applied.",
+                    series=series.label,
+                    factor=delivered,
+                )
+            )
+        return 1
+
+    def _named(self, name: str, quantity: Obis) -> list[Series]:
+        meter, _, code = name.rpartition(" ")
+        try:
+            quantity = Obis.parse(code)
+        except ValueError:
+            meter = name
+        found = [s for s in self.lists if name.lower() == s.logical_name.lower()] or [
+            series
+            for series in self.peers(quantity)
+            if not meter or series.key.meter == normalise_device_id(meter)
+        ]
+        # Gateways often give all their lists one id, which then names none of them.
+        with suppress(ValueError):
+            [by_id] = [series for series in self.lists if series.list_id == name]
+            found = found or [by_id]
+        if not found:
+            raise InputError(
+                "The tariff refers to {name}, but no list has that meter, code or id. There are: "
+                "{lists}.",
+                name=quoted(name),
+                lists=", ".join(f"[{s.meter_id} {s.obis}]" for s in self.lists),
+            )
+        return found
+
+
+def _aligned(flows: Sequence[Flow]) -> tuple[Int64s, Int64s, Int64s, int, list[Int64s]]:
+    """The spans that every meter accounts for while it is installed, and its amount in each."""
+    exponent = min(flow.advances.exponent for flow in flows)
+    own_edges = [np.union1d(flow.advances.start, flow.advances.end) for flow in flows]
+    edges = np.unique(np.concatenate(own_edges))
+    for flow, own in zip(flows, own_edges, strict=True):
+        is_outside = (edges <= flow.window.start) | (edges >= flow.window.end)
+        edges = edges[is_outside | np.isin(edges, own)]
+    start, end = edges[:-1], edges[1:]
+    is_whole, is_measured = np.ones(len(start), dtype=bool), np.zeros(len(start), dtype=bool)
+    reason, amounts = np.zeros_like(start), []
+    for _series, window, advances in flows:
+        rows = np.searchsorted(advances.start, edges)
+        due = np.diff(np.clip(edges, window.start, window.end))
+        is_whole &= _sums(advances.end - advances.start, rows) == due
+        is_measured |= due > 0
+        amounts.append(_sums(advances.at_exponent(exponent).amount, rows))
+        # A fall hides that meter's load, as a gap does.
+        is_gap = (advances.reason == Reason.GAP_IN_STAGE) | (advances.reason == Reason.FALLING)
+        for kind, is_kind in (
+            (Reason.GAP_IN_STAGE, is_gap),
+            (Reason.METER_ERROR, advances.reason == Reason.METER_ERROR),
+            (Reason.END_MINUS_START, advances.reason == Reason.END_MINUS_START),
+        ):
+            reason = np.maximum(reason, np.where(_sums(is_kind.astype(np.int64), rows), kind, 0))
+    kept = is_whole & is_measured
+    return start[kept], end[kept], reason[kept], exponent, [amount[kept] for amount in amounts]
+
+
+def _sums(values: Int64s, rows: Int64s) -> Int64s:
+    """From each of the rows up to the next."""
+    return np.diff(np.append(0, np.cumsum(values))[rows])
+
+
+def _falls(subject: Message, advances: Bookings) -> Iterator[Message]:
+    falls = np.flatnonzero(advances.reason == Reason.FALLING)
+    if len(falls):
+        yield Message(
+            "{series} falls at {time} (falls in all: {count}). Nothing is booked for a fall.",
+            series=subject,
+            time=format_local(int(advances.end[falls[0]])),
+            count=len(falls),
+        )

@@ -1,0 +1,152 @@
+"""Which lists are billed: meter readings, interval energy and mean power."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from billing.engine.rules import Counter
+from ddd.values.clock import HOUR, QUARTER_HOUR
+from ddd.values.identifiers import UNKNOWN, normalise_device_id
+from ddd.values.messages import InputError, Message
+from ddd.values.obis import Obis
+from ddd.values.periods import Period
+from ddd.values.readings import Flags, Readings
+from ddd.values.series import Kind, Origin, Series
+from ddd.values.status import Quality, Status
+from ddd.values.units import Unit
+
+POWER_UNITS = {
+    Unit.WATT_HOUR: Unit.WATT,
+    Unit.VAR_HOUR: Unit.VAR,
+    Unit.VOLT_AMPERE_HOUR: Unit.VOLT_AMPERE,
+    Unit.CUBIC_METRE: Unit.CUBIC_METRE_PER_HOUR,
+}
+_ENERGY_UNITS = {power: energy for energy, power in POWER_UNITS.items()}
+_LAST_AVERAGE, _METER_READING = 5, 8
+_NO_METER = ("", normalise_device_id(UNKNOWN))
+
+
+def billable_lists(lists: Sequence[Series]) -> list[Series]:
+    """The original lists of energy or volume. Interval values get the code of their register."""
+    return choose_lists(lists)[0]
+
+
+def choose_lists(lists: Sequence[Series]) -> tuple[list[Series], list[Message]]:
+    """Where two lists tell of the same energy, only one counts, and a warning says which."""
+    found = [energy for s in lists if s.origin is Origin.ORIGINAL and (energy := _as_energy(s))]
+    chosen: dict[int, Series] = {}
+    warnings = []
+    for position, series in sorted(enumerate(found), key=lambda item: _rank(item[1], found)):
+        for better in [other for other in chosen.values() if _is_same_energy(series, other)]:
+            readings = series.readings
+            end = readings.target + readings.duration
+            is_apart = (end <= better.first) | (readings.target >= better.last)
+            series = series.with_readings(readings[is_apart & (series.kind is Kind.INTERVAL)])
+            warnings.append(
+                Message(
+                    "Two lists tell of {obis} at the same time. There, only the finer counts, "
+                    "and meter readings go before interval values.",
+                    obis=better.obis,
+                )
+            )
+        if len(series.readings):
+            chosen[position] = series
+    return [chosen[position] for position in sorted(chosen)], warnings
+
+
+def quantity_of(series: Series) -> Obis:
+    """A meter's own stage register, such as 1.8.1, is a part of its total and not added to it."""
+    return series.obis.quantity.with_register(series.obis.register)
+
+
+def _is_usable_substitute(readings: Readings) -> Flags:
+    """A placeholder has the status of a value that is unusable."""
+    return readings.is_substitute & (readings.status <= Status.TEMPORARY_ERROR)
+
+
+def count_estimates(series: Series, period: Period) -> int:
+    """A market partner's estimated and provisional values are billed, unlike our substitutes."""
+    readings = series.readings
+    is_estimate = (readings.quality == Quality.ESTIMATED) | (
+        readings.quality == Quality.PROVISIONAL
+    )
+    if not is_estimate.any():
+        return 0
+    return int((is_estimate & readings.is_valid & readings.is_within(period)).sum())
+
+
+def count_substitutes(series: Series, period: Period) -> int:
+    is_usable = _is_usable_substitute(series.readings)
+    return int((is_usable & series.readings.is_within(period)).sum()) if is_usable.any() else 0
+
+
+def counting_substitutes(series: Series) -> Series:
+    readings = series.readings
+    counts = _is_usable_substitute(readings)
+    status = np.where(counts, Status.OK, readings.status)
+    quality = np.where(counts, Quality.VALID, readings.quality)
+    return series.with_readings(replace(readings, status=status, quality=quality))
+
+
+def _as_energy(series: Series) -> Series | None:
+    obis = series.obis
+    if not len(series.readings):
+        return None
+    if series.is_meter_register:
+        return series
+    if series.unit in _ENERGY_UNITS:
+        is_mean = series.kind is Kind.INTERVAL or obis.processing == _LAST_AVERAGE
+        if not is_mean or Counter.up_to(obis):
+            return None
+        series = _from_mean_power(series)
+    elif not series.unit.accumulates:
+        return None
+    if obis.is_electricity:
+        obis = obis._replace(channel=0, processing=_METER_READING)
+    return replace(series, obis=obis)
+
+
+def _from_mean_power(series: Series) -> Series:
+    readings = series.readings
+    if series.kind is Kind.REGISTER:  # stamped at the end of the interval
+        duration = np.full_like(readings.target, series.period_seconds or QUARTER_HOUR)
+        readings = replace(readings, target=readings.target - duration, duration=duration)
+    # Exact for quarter hours. Thirds, as of five minutes, are rounded at the fourth further digit.
+    places = 4 if (readings.duration * 100 % HOUR).any() else 2
+    power = readings.values_at(readings.exponent)
+    if int(np.abs(power).max(initial=0)) * int(readings.duration.max(initial=0)) >= 2**48:
+        raise InputError("These quantities are too large to add exactly.")
+    readings = replace(
+        readings,
+        value=(power * readings.duration * 10**places + HOUR // 2) // HOUR,
+        scaler=np.full_like(power, readings.exponent - places),
+        multiplier=np.zeros_like(power),
+    )
+    return replace(series, readings=readings, kind=Kind.INTERVAL, unit=_ENERGY_UNITS[series.unit])
+
+
+def _is_same_energy(one: Series, other: Series) -> bool:
+    if Kind.INTERVAL not in (one.kind, other.kind) or quantity_of(one) != quantity_of(other):
+        return False
+    meters = (one.key.meter, other.key.meter)
+    is_same_meter = meters[0] == meters[1] or any(meter in _NO_METER for meter in meters)
+    return is_same_meter and one.first < other.last and other.first < one.last
+
+
+def _rank(series: Series, lists: Sequence[Series]) -> tuple[int, int]:
+    """Meter readings go first, unless finer interval values span all their time."""
+    if series.kind is Kind.INTERVAL:
+        return 1, _spacing(series)
+    is_refined = any(
+        _is_same_energy(series, other)
+        and _spacing(other) < _spacing(series)
+        and other.first <= series.first
+        and other.last >= series.last
+        for other in lists
+    )
+    return 2 if is_refined else 0, 0
+
+
+def _spacing(series: Series) -> int:
+    return max(series.period_seconds or series.last - series.first, QUARTER_HOUR)
