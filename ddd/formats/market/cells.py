@@ -83,7 +83,7 @@ def read_tables(data: bytes) -> list[Table]:
     if len(data) > MAX_BYTES:
         raise _too_large()
     if workbooks.is_workbook(data):
-        sheets = workbooks.read_sheets(data, max_cells=MAX_CELLS)
+        sheets = workbooks.read_sheets(data, max_rows=MAX_ROWS, max_cells=MAX_CELLS)
         tables = [Table(_rows(enumerate(rows, 1)), sheet=name) for name, rows in sheets]
     else:
         tables = [_read_text(decode(data))]

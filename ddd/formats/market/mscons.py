@@ -70,11 +70,9 @@ def recognises(data: bytes) -> bool:
 def read(data: bytes, _options: Options) -> Parsed:
     warnings: list[Message] = []
     meterings: list[Metering] = []
-    lists = 0
+    if max(map(data.count, (b"LOC+", b"LIN+", b"PIA+"))) > MAX_LISTS:
+        raise InputError("The file has more than {limit} lists. Split it.", limit=MAX_LISTS)
     for message in edifact.read_messages(data, warnings):
-        lists += sum(segment.tag in ("LIN", "PIA") for segment in message.segments)
-        if lists > 2 * MAX_LISTS:
-            raise InputError("The file has more than {limit} lists. Split it.", limit=MAX_LISTS)
         if message.type == "MSCONS":
             meterings += _read_message(message, warnings)
         else:

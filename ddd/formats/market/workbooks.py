@@ -16,10 +16,10 @@ MAX_UNPACKED_BYTES = 96 * 2**20
 
 _OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
 _DAY_ZERO = date(1899, 12, 31)
-_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]++)(?![^<>]{0,400}/>)""")
+_PLACE = re.compile(rb"""r(?<=\sr)\s*=\s*["']([A-Za-z]*+[0-9]++)(?![^<>/]{0,400}+/>)""")
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]{0,400}>\s*<[\w:]{1,20}>\s*([0-9]{1,9})""")
 _STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
-_MOST_ROWS = 2**21
+_CHUNK_BYTES = 2**20
 _CLAIMED_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([0-9]{8})""")
 
 
@@ -33,13 +33,13 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(_OLD_EXCEL) or (data.startswith(b"PK") and b"xl/workbook.xml" in data)
 
 
-def read_sheets(data: bytes, *, max_cells: int) -> list[tuple[str, list[list[str]]]]:
+def read_sheets(data: bytes, *, max_rows: int, max_cells: int) -> list[tuple[str, list[list[str]]]]:
     """The name and the rows of each visible sheet."""
     if data.startswith(_OLD_EXCEL):
         raise InputError(
             "This is an XLS file, or a workbook with a password. Save it as plain XLSX or CSV."
         )
-    _check_size(data, max_cells)
+    _check_size(data, max_rows, max_cells)
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [
@@ -54,14 +54,14 @@ def read_sheets(data: bytes, *, max_cells: int) -> list[tuple[str, list[list[str
     return [(name, [list(map(_as_text, row)) for row in rows]) for name, rows in sheets]
 
 
-def _check_size(data: bytes, max_cells: int) -> None:
+def _check_size(data: bytes, max_rows: int, max_cells: int) -> None:
     if data.count(b"PK\x01\x02") > MAX_MEMBERS:
-        raise _too_large(max_cells)
+        raise _too_large(max_rows, max_cells)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = archive.infolist()
             if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-                raise _too_large(max_cells)
+                raise _too_large(max_rows, max_cells)
             if any(
                 p.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for p in parts
             ):
@@ -73,11 +73,12 @@ def _check_size(data: bytes, max_cells: int) -> None:
     strings = b"".join(xml for xml in contents if b"sst" in xml[:500])
     if (
         sum(map(_count_cells, sheets)) + strings.count(b"si>") // 2 > max_cells
+        or sum(xml.count(b"row>") for xml in sheets) > max_rows
         or _CLAIMED_COUNT.search(strings[:2000])
         or sum(map(_rectangle, sheets)) > max_cells
         or _text_bytes(sheets, strings) > MAX_UNPACKED_BYTES
     ):
-        raise _too_large(max_cells)
+        raise _too_large(max_rows, max_cells)
 
 
 def _count_cells(xml: bytes) -> int:
@@ -87,12 +88,19 @@ def _count_cells(xml: bytes) -> int:
 def _rectangle(xml: bytes) -> int:
     """From A1 to the farthest cell that is no mere formatted blank: what the library allocates."""
     height, letters, placed = 0, set(), 0
-    for match in _PLACE.finditer(xml):
-        letters.add(match[1])
-        height, placed = max(height, int(match[2][:12])), placed + bool(match[1])
+    for at in range(0, len(xml), _CHUNK_BYTES):
+        end = xml.find(b"<", at + _CHUNK_BYTES)
+        places = _PLACE.findall(xml, at, end if end > 0 else len(xml))
+        placed += len(places)
+        for place in set(places):
+            column = place.rstrip(b"0123456789")
+            letters.add(column)
+            height = max(height, int(place[len(column) :][:12]))
     width = max(map(_column_number, letters), default=0)
-    if placed < _count_cells(xml):  # a cell without a place follows the one before it
-        rows = xml.split(b"row>", _MOST_ROWS)
+    if placed < _count_cells(xml) + xml.count(
+        b"row>"
+    ):  # a cell or row without a place follows the one before it
+        rows = xml.split(b"row>")
         height, width = height + len(rows), width + max(row.count(b"<") for row in rows) // 2
     return height * width
 
@@ -137,9 +145,10 @@ def _damaged(error: BaseException) -> InputError:
     return InputError("The workbook cannot be opened: {cause}", cause=error)
 
 
-def _too_large(max_cells: int) -> InputError:
+def _too_large(max_rows: int, max_cells: int) -> InputError:
     return InputError(
-        "A workbook may unpack to {megabytes} MB and span {cells} cells. Split it by period.",
+        "A workbook may unpack to {megabytes} MB and span {rows} rows and {cells} cells.",
         megabytes=MAX_UNPACKED_BYTES // 2**20,
+        rows=max_rows,
         cells=max_cells,
     )

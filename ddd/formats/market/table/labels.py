@@ -31,8 +31,8 @@ _METERING_POINT = re.compile(r"\b[A-Z]{2}[0-9]{6}[0-9A-Z]{25}\b")
 
 _IMPORT = re.compile(r"verbrauch|bezug|bezogen|entnahme|consum|\bimport\b|\busage\b|\bdrawn\b")
 _EXPORT = re.compile(
-    r"einspeis|eingespeist|ueberschuss|erzeug(ung|te)|produ[ck]tion|rueck(liefer|speis)|feed ?in|\bfed in"
-    r"|\bexport\b|generation"
+    r"einspeis|eingespeist|ueberschuss|erzeug(ung|te)|produ[ck]tion|rueck(liefer|speis)|feed ?in"
+    r"|\bfed in|\bexport\b|generation"
 )
 _MISLEADING_IN_TITLES = re.compile(
     r"(?i:\b(ex|im)port\b)|\bKW ?[0-9]+|(?<![.0-9])[0-9]+(,[0-9]+)? ?[kM]?(W|VA)\b|\bW\."
