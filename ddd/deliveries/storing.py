@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ddd.audit import trail
 from ddd.deliveries.contents import Part
 from ddd.deliveries.locating import Located, locate
 from ddd.deliveries.matching import match
@@ -10,13 +11,16 @@ from ddd.deliveries.models import Delivery, Reference
 from ddd.deliveries.spans import span_of
 from ddd.formats.records import Metering
 from ddd.formats.registry import Contents
-from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.masterdata.models import Gateway, Meter, UsagePoint
 from ddd.readings import store
 from ddd.readings.headers import store_header
 from ddd.readings.models import Book
-from ddd.trust.gateways import envelope_verdict
+from ddd.readings.verification import request_verification
+from ddd.trust.gateways import envelope_verdict, store_certificates
+from ddd.trust.uploads import confirm_meter_key, read_meter_key
 from ddd.values.clock import format_local
 from ddd.values.messages import InputError, Message, in_named_file
+from ddd.values.readings import Detail
 from ddd.values.series import Series
 from ddd.values.verdicts import Outcome
 
@@ -91,14 +95,33 @@ def _store(
     if found.gateway:
         book = Book(delivery.instructions.get("log", Book.CONSUMER))
         store.store_log(usage_point, found.gateway, metering.log, book=book, source=delivery.pk)
-        store.store_certificates(usage_point, found.gateway, metering.certificates, used=span)
+        if store_certificates(usage_point, found.gateway, metering.certificates, used=span):
+            request_verification(usage_point.pk, now=now)
     message = reference.pk if reference else None
     for meter, series in found.lists:
         outcome = store.store_series(
-            usage_point, meter, series, source=delivery.pk, message=message
+            usage_point,
+            meter,
+            series,
+            source=delivery.pk,
+            now=now,
+            message=message,
+            gateway=found.gateway,
         )
+        if meter and not delivery.sender and (plate := delivery.instructions.get("public_key")):
+            _confirm_plate(meter, series, plate, now)
         report.add(series, outcome)
     store_header(usage_point, metering, span)
+
+
+def _confirm_plate(meter: Meter, series: Series, plate: str, now: datetime) -> None:
+    """The operator gave the key from the meter's plate with the file."""
+    if series.readings.has(Detail.SIGNED_DATA).any():
+        if series.meter_public_key not in (b"", read_meter_key(plate)):
+            raise InputError(
+                "The file has another public key for meter {meter} than the given one.", meter=meter
+            )
+        confirm_meter_key(meter, plate, actor=trail.SYSTEM, now=now)
 
 
 def _check_envelope(

@@ -111,7 +111,7 @@ class Signers:
             for c in self.certificates
             if not certificates.is_authority(c) or certificates.gateway_of(c)
         )
-        return repr(facts).encode()
+        return repr((facts, sorted(self.store.meter_keys.items()))).encode()
 
     def chains_to(self, certificate: x509.Certificate) -> list[Chain]:
         if certificate not in self._chains:

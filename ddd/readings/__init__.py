@@ -1,1 +1,1 @@
-"""Stored readings, log entries and certificates."""
+"""Stored readings with their verdicts, and log entries."""

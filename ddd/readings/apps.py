@@ -5,3 +5,12 @@ from django.utils.translation import gettext_lazy as _
 class ReadingsConfig(AppConfig):
     name = "ddd.readings"
     verbose_name = _("Readings")
+
+    def ready(self) -> None:
+        from ddd.jobs import queue
+        from ddd.readings import verification
+        from ddd.trust import changes
+
+        queue.register(verification.VERIFY, verification.verify)
+        queue.register(verification.RECONSIDER, verification.reconsider)
+        changes.after_each_change(verification.RECONSIDER)

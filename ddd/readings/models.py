@@ -156,22 +156,18 @@ class Header(models.Model):
         return self.digest
 
 
-class Certificate(models.Model):
-    gateway = models.ForeignKey(Gateway, models.PROTECT, verbose_name=_("gateway"), db_index=False)
-    sha256 = models.CharField("SHA-256", max_length=64)
-    kind = models.PositiveSmallIntegerField(_("kind"))
-    content = models.BinaryField()
-    parent_sha256 = models.CharField(max_length=64, blank=True)
-    # The readings that it was delivered with, which say what documents need it.
-    first_used_at = models.DateTimeField(_("from"))
-    last_used_at = models.DateTimeField(_("until"))
+class SignatureCheck(models.Model):
+    """What became of the signatures in one row. See `runs` for the two columns."""
 
-    class Meta:
-        verbose_name = _("certificate")
-        verbose_name_plural = _("certificates")
-        constraints = [
-            models.UniqueConstraint(fields=["gateway", "sha256", "kind"], name="certificate_once")
-        ]
+    row = models.OneToOneField(DayOfReadings, models.CASCADE, primary_key=True)
+    usage_point = models.ForeignKey(UsagePoint, models.CASCADE)
+    gateway = models.ForeignKey(Gateway, models.PROTECT, null=True)
+    """The one that should have signed."""
+    findings = models.JSONField(null=True)
+    """Which key signed each reading. Computed once, and null until then."""
+    verdicts = models.JSONField()
+    standing = models.CharField(max_length=32, blank=True)
+    """A digest of the certificates and keys that the verdicts rest on."""
 
     def __str__(self) -> str:
-        return self.sha256
+        return str(self.row_id)

@@ -63,6 +63,11 @@ def unpack(rows: Sequence[tuple[bytes, bytes]]) -> Readings:
     return Readings(**dict(zip(COLUMNS, matrix, strict=True)), details=_details(rows, edges))
 
 
+def count_of(numbers: bytes) -> int:
+    count: int = _HEAD.unpack_from(numbers)[1]
+    return count
+
+
 def _details(rows: Sequence[tuple[bytes, bytes]], edges: list[int]) -> dict[Detail, ByteStrings]:
     details: dict[Detail, ByteStrings] = {}
     for (_numbers, packed), first in zip(rows, edges, strict=False):

@@ -6,20 +6,20 @@ from datetime import date
 import numpy as np
 from django.db.models import F
 
+from ddd.evidence import signatures
 from ddd.formats import records
 from ddd.masterdata.access import Access
 from ddd.masterdata.models import Gateway
 from ddd.readings import rows
-from ddd.readings.models import Certificate, Channel, DayOfReadings, LogEntry
+from ddd.readings.models import Channel, DayOfReadings, LogEntry, SignatureCheck
+from ddd.trust.gateways import certificates_for
 from ddd.values import grid
 from ddd.values.clock import to_datetime, to_instant
 from ddd.values.current import current
 from ddd.values.periods import Period
 from ddd.values.series import Origin, Series
 from ddd.values.status import Status
-from ddd.values.units import Unit
 
-_MAX_CERTIFICATES = 255  # a file numbers them in one byte
 _BY_RECORD_NUMBER = F("record_number").asc(nulls_first=True)  # the same on both databases
 
 
@@ -37,21 +37,7 @@ def load_series(access: Access, period: Period, *, with_details: bool = False) -
         if len(readings):
             periods = (stored.period_seconds, grid.infer_period(readings.target))
             found.append(
-                Series(
-                    meter_id=channel.meter_identifier,
-                    obis=channel.key.obis,
-                    kind=channel.key.kind,
-                    origin=channel.key.origin,
-                    unit=Unit(channel.unit),
-                    logical_name=channel.logical_name,
-                    description=channel.description,
-                    converter_factor=channel.converter_factor,
-                    meter_public_key=bytes(channel.meter_public_key),
-                    list_id=channel.list_id,
-                    extras=dict(sorted(channel.extras.items())),
-                    period_seconds=min(filter(None, periods), default=None),
-                    readings=readings,
-                )
+                rows.series_of(channel, readings, min(filter(None, periods), default=None))
             )
     return found
 
@@ -79,27 +65,15 @@ def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.
 def load_certificates(
     access: Access, gateway: Gateway | None, period: Period, *, also: Collection[bytes] = ()
 ) -> tuple[records.Certificate, ...]:
-    """Those delivered with the period's readings, else the nearest ones; and those in `also`."""
-    of_gateway = list(Certificate.objects.filter(gateway=gateway)) if gateway else []
-    distance = {
-        row: max(
-            to_instant(row.first_used_at) - period.end + 1,
-            period.start - to_instant(row.last_used_at) + 1,
-            0,
-        )
-        for row in of_gateway
-    }
-    chosen = [row for row in of_gateway if distance[row] == min(distance.values())]
-    if also:
-        chosen += Certificate.objects.filter(
-            gateway__gatewayinstallation__usage_point=access.usage_point_id,
-            sha256__in=[sha256.hex() for sha256 in also],
-        )
-    certificates = {
-        records.Certificate(row.kind, bytes(row.content), bytes.fromhex(row.parent_sha256))
-        for row in chosen
-    }
-    return tuple(sorted(certificates, key=lambda c: (c.kind, c.sha256)))[:_MAX_CERTIFICATES]
+    """All that it takes to verify the period's readings, and those whose hashes are in `also`."""
+    checks = SignatureCheck.objects.filter(
+        usage_point=access.usage_point_id,
+        gateway=gateway,
+        row__day__range=(period.starts_at.date(), period.ends_at.date()),
+    )
+    stored = checks.values_list("findings", flat=True)
+    findings = {bytes.fromhex(text) for row in stored for _count, text in row or ()}
+    return certificates_for(gateway, period, keys=signatures.keys_among(findings), named=also)
 
 
 def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:
@@ -115,7 +89,8 @@ def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:
                 break
             of_day = DayOfReadings.objects.filter(channel=channel_id, day=day)
             readings = current(rows.load(of_day, with_details=False).versions)
-            for instant in readings.target[readings.status == Status.FATAL_ERROR][:1].tolist():
+            is_fatal = (readings.status == Status.FATAL_ERROR) & ~readings.has_invalid_signature
+            for instant in readings.target[is_fatal][:1].tolist():
                 first[meter] = min(first.get(meter, instant), instant)
     return first
 

@@ -6,11 +6,15 @@ from itertools import pairwise
 import numpy as np
 from django.db.models import QuerySet
 
-from ddd.readings import packing
-from ddd.readings.models import Channel, DayOfReadings
+from ddd.masterdata.models import Gateway
+from ddd.readings import packing, runs
+from ddd.readings.models import Channel, DayOfReadings, SignatureCheck
 from ddd.values.clock import DAY, to_datetime
 from ddd.values.readings import Detail, Readings
+from ddd.values.series import Series
 from ddd.values.status import Status
+from ddd.values.units import Unit
+from ddd.values.verdicts import Verdict
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -26,20 +30,44 @@ def days_of(channel: Channel, first: int, last: int) -> QuerySet[DayOfReadings]:
 
 
 def load(days: QuerySet[DayOfReadings], *, with_details: bool) -> Stored:
-    fields = ["period_seconds", "numbers", *(["details"] if with_details else [])]
-    rows = list(days.order_by("day", "pk").values_list(*fields))
-    return Stored(
-        packing.unpack([(row[1], row[2] if with_details else b"") for row in rows]),
-        min((row[0] for row in rows if row[0]), default=None),
+    """Verdicts always come too, as they decide which readings are valid."""
+    fields = ["period_seconds", "signaturecheck__verdicts", "numbers"]
+    rows = list(days.order_by("day", "pk").values_list(*fields, *["details"] * with_details))
+    versions = packing.unpack([(row[2], row[3] if with_details else b"") for row in rows])
+    if any(row[1] for row in rows):
+        verdicts = (row[1] or [[packing.count_of(row[2]), ""]] for row in rows)
+        versions = versions.with_detail(Detail.VERDICT, runs.unpack(verdicts, str.encode))
+    return Stored(versions, min((row[0] for row in rows if row[0]), default=None))
+
+
+def series_of(channel: Channel, readings: Readings, period_seconds: int | None = None) -> Series:
+    return Series(
+        meter_id=channel.meter_identifier,
+        obis=channel.key.obis,
+        kind=channel.key.kind,
+        origin=channel.key.origin,
+        unit=Unit(channel.unit),
+        logical_name=channel.logical_name,
+        description=channel.description,
+        converter_factor=channel.converter_factor,
+        meter_public_key=bytes(channel.meter_public_key),
+        list_id=channel.list_id,
+        extras=dict(sorted(channel.extras.items())),
+        period_seconds=period_seconds,
+        readings=readings,
     )
 
 
 def append(
-    channel: Channel, readings: Readings, period_seconds: int | None, message: int | None = None
+    channel: Channel,
+    readings: Readings,
+    period_seconds: int | None,
+    message: int | None = None,
+    gateway: Gateway | None = None,
 ) -> None:
-    """`readings` are in order."""
+    """`readings` are in order. Signed ones wait for their check against that gateway."""
     starts = np.flatnonzero(np.diff(readings.target // DAY, prepend=-1)).tolist()
-    days = (readings[first:stop] for first, stop in pairwise([*starts, len(readings)]))
+    days = [readings[first:stop] for first, stop in pairwise([*starts, len(readings)])]
     rows = [
         DayOfReadings(
             channel=channel,
@@ -53,3 +81,17 @@ def append(
         for day in days
     ]
     DayOfReadings.objects.bulk_create(rows, batch_size=500)
+    if readings.is_signed.any():
+        checks = [
+            SignatureCheck(
+                row=row,
+                usage_point_id=channel.usage_point_id,
+                gateway=gateway,
+                verdicts=runs.pack(
+                    np.where(day.is_signed, Verdict.PENDING.value, b""), bytes.decode
+                ),
+            )
+            for row, day in zip(rows, days, strict=True)
+            if day.is_signed.any()
+        ]
+        SignatureCheck.objects.bulk_create(checks, batch_size=500)

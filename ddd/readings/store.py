@@ -1,10 +1,11 @@
-"""Adds readings, log entries and certificates. The caller holds the usage point's lock."""
+"""Adds readings and log entries. The caller holds the usage point's lock."""
 
 import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from ddd.formats import records
 from ddd.masterdata.changes import record_change
 from ddd.masterdata.models import Gateway, Meter, UsagePoint
 from ddd.readings import rows
-from ddd.readings.models import Book, Certificate, Channel, DayOfReadings, LogEntry
-from ddd.values.clock import END_OF_TIME, Int64s, to_datetime
+from ddd.readings.changes import around, note_change
+from ddd.readings.models import Book, Channel, DayOfReadings, LogEntry
+from ddd.readings.verification import request_verification
+from ddd.values.clock import Int64s, to_datetime
 from ddd.values.current import current, news, settled_by_receipt
-from ddd.values.periods import Period
 from ddd.values.readings import Detail, Readings
 from ddd.values.series import Series, require_same_unit
-from ddd.values.status import Status
 from ddd.values.units import Unit
 
 
@@ -35,7 +36,9 @@ def store_series(
     series: Series,
     *,
     source: int,
+    now: datetime,
     message: int | None = None,
+    gateway: Gateway | None = None,
 ) -> Outcome:
     """Append what is new. A different value for a known instant becomes a further version."""
     channel = _channel_for(usage_point, meter, series)
@@ -49,15 +52,13 @@ def store_series(
         len(added) < len(arriving) and days.exclude(message=None).exists()
     )
     if len(kept := arriving if is_cancellable else added):
-        rows.append(channel, kept, series.period_seconds, message)
+        rows.append(channel, kept, series.period_seconds, message, gateway)
+        if kept.is_signed.any():
+            request_verification(usage_point.pk, now=now)
     if not len(added):
         return Outcome(0, added.target)
     touched = Readings.join([known[np.isin(known.target, added.target)], added])
-    last = int((added.target + added.duration).max())
-    _mark_changed(channel, int(added.target[0]), last, latest=last if source else 0)
-    # A fatal error, or its correction, decides about all later readings.
-    is_fatal = (touched.status == Status.FATAL_ERROR).any()
-    record_change(usage_point.pk, _around(int(added.target[0]), END_OF_TIME if is_fatal else last))
+    note_change(channel, touched, is_delivered=bool(source))
     return Outcome(len(added), settled_by_receipt(touched))
 
 
@@ -68,9 +69,7 @@ def cancel_message(usage_point_id: int, message: int) -> int:
         days = DayOfReadings.objects.filter(channel=channel, message=message, is_cancelled=False)
         if len(readings := rows.load(days, with_details=False).versions):
             days.update(is_cancelled=True)
-            first, last = readings.target.min(), (readings.target + readings.duration).max()
-            _mark_changed(channel, int(first), int(last))
-            record_change(usage_point_id, _around(int(first), int(last)))
+            note_change(channel, readings)
             count += len(readings)
     return count
 
@@ -85,14 +84,6 @@ def _news(known: Readings, arriving: Readings) -> Readings:
     for kind in (Detail.SIGNATURE, Detail.METER_SIGNATURE):
         is_new |= arriving.has(kind) & (arriving.detail(kind) != twins.detail(kind))
     return arriving[is_new]
-
-
-def _mark_changed(channel: Channel, first: int, last: int, *, latest: int = 0) -> None:
-    Channel.objects.filter(pk=channel.pk).update(
-        latest=max(channel.latest, latest),
-        changed_from=first if channel.changed_from is None else min(first, channel.changed_from),
-        changed_until=max(last, channel.changed_until or 0),
-    )
 
 
 def store_log(
@@ -130,42 +121,7 @@ def store_log(
         )
     LogEntry.objects.bulk_create(new_rows, ignore_conflicts=True, batch_size=500)
     if instants:
-        record_change(usage_point.pk, _around(min(instants), max(instants)))
-
-
-def store_certificates(
-    usage_point: UsagePoint,
-    gateway: Gateway,
-    certificates: Iterable[records.Certificate],
-    *,
-    used: Period,
-) -> None:
-    for certificate in certificates:
-        row, is_new = Certificate.objects.get_or_create(
-            gateway=gateway,
-            sha256=certificate.sha256.hex(),
-            kind=certificate.kind,
-            defaults={
-                "content": certificate.content,
-                "parent_sha256": certificate.parent_sha256.hex(),
-                "first_used_at": used.starts_at,
-                "last_used_at": used.ends_at,
-            },
-        )
-        same = Certificate.objects.filter(pk=row.pk)
-        is_wider = same.filter(first_used_at__gt=used.starts_at).update(
-            first_used_at=used.starts_at
-        )
-        is_wider += same.filter(last_used_at__lt=used.ends_at).update(last_used_at=used.ends_at)
-        if is_new:  # also serves periods whose deliveries brought no certificate
-            record_change(usage_point.pk)
-        elif is_wider:
-            record_change(usage_point.pk, used)
-
-
-def _around(first: int, last: int) -> Period:
-    """A reading at the edge of a period also belongs to its neighbour."""
-    return Period(max(first - 1, 0), min(last + 1, END_OF_TIME))
+        record_change(usage_point.pk, around(min(instants), max(instants)))
 
 
 def _channel_for(usage_point: UsagePoint, meter: Meter | None, series: Series) -> Channel:
@@ -188,4 +144,7 @@ def _channel_for(usage_point: UsagePoint, meter: Meter | None, series: Series) -
         },
     )
     require_same_unit(series, Unit(channel.unit))
+    if series.meter_public_key and not channel.meter_public_key:
+        channel.meter_public_key = series.meter_public_key
+        channel.save(update_fields=["meter_public_key"])
     return channel

@@ -10,6 +10,7 @@ from billing.documents.models import Document
 from billing.documents.queries import visible_documents
 from billing.documents.storage import COMPLETE
 from ddd.masterdata.periods import overlapping
+from ddd.readings import verification
 from ddd.values.messages import InputError, Message
 from portal.accounts.viewers import COMMAND_LINE
 from portal.commandline import arguments
@@ -27,6 +28,9 @@ class Command(DatabaseCommand):
 
     def run(self, **options: Any) -> Result:
         month, out = options["month"], options["out"]
+        verification.reconsider_here(now=timezone.now())
+        for usage_point_id in self.progress(verification.waiting_usage_points(), "Verifying"):
+            verification.verify_here(usage_point_id, now=timezone.now())
         due = building.due_documents(now=timezone.now(), month=month)
         built = list(due.order_by("pk").values_list("pk", flat=True))
         for document_id in self.progress(built, "Building"):

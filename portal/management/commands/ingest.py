@@ -8,6 +8,7 @@ from django.utils import timezone
 from ddd.deliveries import processing
 from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.models import Delivery
+from ddd.readings import verification
 from ddd.values.messages import InputError, Message
 from portal.accounts.viewers import COMMAND_LINE
 from portal.commandline import arguments
@@ -36,11 +37,16 @@ class Command(DatabaseCommand):
             Instructions.from_texts({name: options[name] for name in names}),
             reading=arguments.reading_options(options),
         )
+        started_at = timezone.now()
         results = [
             (name, *self._ingest(name, instructions, create=options["create"]))
             for name in self.progress(options["files"], "Storing")
         ]
         processing.process_waiting(now=timezone.now())
+        for usage_point_id in self.progress(
+            verification.waiting_usage_points(since=started_at), "Verifying"
+        ):
+            verification.verify_here(usage_point_id, now=timezone.now())
         return {"deliveries": [self._described(*result) for result in results]}
 
     def _ingest(
