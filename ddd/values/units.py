@@ -30,7 +30,10 @@ class Unit(IntEnum):
     CUBIC_METRE_PER_HOUR = 125
     US_GALLON = 128
     US_GALLON_PER_HOUR = 129
+    IMPERIAL_GALLON = 130
+    BTU = 132
     LITRE = 134
+    THERM = 169
 
     @property
     def symbol(self) -> str:
@@ -68,7 +71,10 @@ _SYMBOLS = {
     Unit.CUBIC_METRE_PER_HOUR: "m³/h",
     Unit.US_GALLON: "gal",
     Unit.US_GALLON_PER_HOUR: "gal/h",
+    Unit.IMPERIAL_GALLON: "imp gal",
+    Unit.BTU: "BTU",
     Unit.LITRE: "l",
+    Unit.THERM: "therm",
 }
 _ACCUMULATING = {
     Unit.SECOND,
@@ -80,7 +86,10 @@ _ACCUMULATING = {
     Unit.AMPERE_HOUR,
     Unit.CUBIC_FOOT,
     Unit.US_GALLON,
+    Unit.IMPERIAL_GALLON,
+    Unit.BTU,
     Unit.LITRE,
+    Unit.THERM,
 }
 
 

@@ -106,7 +106,7 @@ class _Table:
             target=self._filled(targets, self._instants(targets), default=NOT_GIVEN),
             capture=self._instants(starts),
             duration=self._codes("duration", UINT32, default=0),
-            value=_integers(values, names.INT48),
+            value=values.integers(names.INT48),
             status=status,
             status_word=status_word,
             quality=quality,
@@ -163,24 +163,13 @@ class _Table:
         by_row: dict[int, dict[str, int]] = {}
         for name, allowed in names.READING_EXTRAS.items():
             column = self.columns[name]
-            for row, number in zip(column.rows.tolist(), _integers(column, allowed), strict=True):
+            for row, number in zip(column.rows.tolist(), column.integers(allowed), strict=True):
                 by_row.setdefault(row, {})[name] = int(number)
         if not by_row:
             return {}
         texts = np.full(self.count, b"", dtype=object)
         texts[list(by_row)] = byte_strings([json.dumps(row).encode() for row in by_row.values()])
         return {Detail.EXTRAS: texts}
-
-
-def _integers(column: Column, allowed: range) -> Int64s | list[int]:
-    if column.texts and not b"".join(column.texts).translate(None, b"-0123456789"):
-        try:
-            values = np.fromiter(map(int, column.texts), np.int64, len(column.texts))
-            if int(values.min()) in allowed and int(values.max()) in allowed:
-                return values
-        except (ValueError, OverflowError):
-            pass
-    return column.each(lambda node: node.as_integer(allowed))
 
 
 def _binary(column: Column) -> list[bytes]:

@@ -1,6 +1,7 @@
 """Gathers the texts of a list's IntervalReading elements, field by field."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Self, TypeVar
@@ -52,6 +53,20 @@ class Column:
         """The slow way, which names the line of a bad value."""
         pairs = zip(self.texts, self.lines.tolist(), strict=True)
         return [read(Node(self.name, text.decode(), line=line)) for text, line in pairs]
+
+    def integers(self, allowed: range, read: Callable[[Node], int] | None = None) -> Int64s:
+        """`read` takes over if any text is not plain digits within the range."""
+        if (plain := self.plain_integers(allowed)) is not None:
+            return plain
+        return np.array(self.each(read or (lambda node: node.as_integer(allowed))), np.int64)
+
+    def plain_integers(self, allowed: range) -> Int64s | None:
+        if self.texts and not b"".join(self.texts).translate(None, b"-0123456789"):
+            with suppress(ValueError, OverflowError):
+                values = np.fromiter(map(int, self.texts), np.int64, len(self.texts))
+                if int(values.min()) in allowed and int(values.max()) in allowed:
+                    return values
+        return None
 
     def distinct(self, read: Callable[[Node], T]) -> list[T]:
         """For columns that repeat a few texts."""

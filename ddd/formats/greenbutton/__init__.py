@@ -1,0 +1,5 @@
+"""Green Button: NAESB ESPI resources in an Atom feed."""
+
+from ddd.formats.greenbutton.reader import read, recognises
+
+__all__ = ["read", "recognises"]
