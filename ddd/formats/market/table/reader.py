@@ -29,15 +29,16 @@ _Found = tuple[str, Series]
 def read(data: bytes, options: Options) -> Parsed:
     warnings: list[Message] = []
     found: list[_Found] = []
-    failure: InputError | None = None
     wanted = options.column - 1 if options.column else None
-    for table in read_tables(data):
+    # The longest sheet comes first: the others are often summaries of it.
+    for table in sorted(read_tables(data), key=lambda table: -len(table.rows)):
         notes: list[Message] = []
         try:
             layout = find_layout(table, wanted, notes)
             series = list(_read_sheet(layout, wanted, options, notes)) if layout else []
         except InputError as error:
-            failure = failure or error
+            if not found:
+                raise
             cause = error.message
             warnings.append(Message("Sheet {name}: {cause}", name=quoted(table.sheet), cause=cause))
             continue
@@ -52,7 +53,7 @@ def read(data: bytes, options: Options) -> Parsed:
             found += series
             warnings += notes
     if not found:
-        raise failure or InputError("The table has no row with a date and a value.")
+        raise InputError("The table has no row with a date and a value.")
     by_point: dict[str, list[Series]] = {}
     for point, one in found:
         by_point.setdefault(point, []).append(one)

@@ -1,6 +1,7 @@
 """From a table's time columns to the start and the length of each row's interval."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -38,7 +39,7 @@ class Clock:
     def select(self, rows: Sequence[int]) -> "Clock":
         return Clock(
             [self.lines[at] for at in rows],
-            [self.stamps[at] for at in rows],
+            _with_late_midnights([self.stamps[at] for at in rows]),
             [self.ends[at] for at in rows],
             self.named,
         )
@@ -122,6 +123,18 @@ def end_by_edges(clock: Clock, zone: ZoneInfo) -> End | None:
     starts = any(first == 0 or last == DAY - period for first, last in edges)
     ends = any(first == period or last == 0 for first, last in edges)
     return None if starts == ends else "start" if starts else "end"
+
+
+def _with_late_midnights(stamps: list[Stamp]) -> list[Stamp]:
+    """Some portals close a day with 00:00 beside its own date, and mean 24:00."""
+    midnights = Counter(stamp.day for stamp in stamps if stamp.seconds == 0)
+    for at, (day, seconds, offset) in enumerate(stamps):
+        if seconds == 0 and midnights[day] == 1:
+            beside = stamps[max(at - 1, 0) : at + 2]
+            times = [s.seconds or 0 for s in beside if s.day == day]
+            if max(times) >= DAY - HOUR and not any(0 < time <= HOUR for time in times):
+                stamps[at] = Stamp(day, DAY, offset)
+    return stamps
 
 
 def _parts(layout: Layout, date_order: str | None) -> dict[Holds, list[_Part]]:

@@ -55,6 +55,9 @@ SAME = {
         ]
     ),
     "peak beside": f"Zeit;Max. Leistung kW;Leistung kW\n{A};7;0,18\n{B};9;4,8",
+    "summary sheet first": workbook(
+        Tage=[["Tag", "kWh"], [A[:10], 1.245]], Werte=[["Zeit", "kWh"], [A, 0.045], [B, 1.2]]
+    ),
     "newest first": f"Zeit;kWh\n{B};1,2\n{A};0,045",
     "columns reversed": f"kWh;b;a\n0,045;{B};{A}\n1,2;{C};{B}",
     "range": f"Zeitraum;kWh\n{A} - {B};0,045\n{B} - {C};1,2",
@@ -103,6 +106,7 @@ LABELS = {
     "end by the new clock": ("Zeit", lambda start: german(start + QUARTER)),
     "end by the old clock": ("Zeit", by_old_clock),
     "24:00": ("Datum;Zeit", with_2400),
+    "00:00 by the old date": ("Datum;Zeit", lambda s: with_2400(s).replace("24:00", "00:00")),
     "both": ("von;bis", lambda start: f"{german(start)};{german(start + QUARTER)}"),
     "both, old clock": ("von;bis", lambda start: f"{german(start)};{by_old_clock(start)}"),
     "both, one date": (
