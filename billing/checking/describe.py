@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from billing.checking.bill_description import describe_bills
 from billing.checking.price_description import describe_prices
 from billing.notations import canonical, formats  # noqa: F401  (registers its formats)
 from billing.notations.supplier_file import supplier_files_in
@@ -37,13 +38,15 @@ def describe(file: NamedFile, options: Options = NO_OPTIONS) -> dict[str, Any]:
         ]
         series += describe_prices(contents)
     tariffs = _describe_tariffs(contents, warnings)
-    if not any(entry["count"] for entry in series) and not tariffs:
+    bills = describe_bills(contents)
+    if not any(entry["count"] for entry in series) and not (tariffs or bills):
         warnings.append(Message("The file holds no readings."))
     return {
         "format": contents[0].format,
         "warnings": [str(warning) for warning in distinct(warnings)],
         "series": series,
         "tariffs": tariffs,
+        "bills": bills,
         "cancels": sorted({m.cancels for m in meterings if m.cancels}),
         "gateways": sorted({m.gateway_id for m in meterings if m.gateway_id}),
         "certificates": sum(len(metering.certificates) for metering in meterings),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from billing.notations.price_files import price_series_in
+from billing.notations.formats import records_in
 from billing.pricing.series import UNIT, PriceSeries, format_price
 from ddd.formats.registry import Contents
 from ddd.values.clock import format_utc
@@ -11,10 +11,10 @@ from ddd.values.units import format_quantity
 
 
 def describe_prices(contents: Sequence[Contents]) -> list[dict[str, Any]]:
-    return [describe_price_series(series) for series in price_series_in(contents)]
+    return [_describe(series) for series in records_in(PriceSeries, contents)]
 
 
-def describe_price_series(series: PriceSeries) -> dict[str, Any]:
+def _describe(series: PriceSeries) -> dict[str, Any]:
     return {
         **dict.fromkeys(("meter", "usage_point", "obis")),
         "kind": "price",

@@ -1,149 +1,62 @@
-"""Works out, from the files and options of a check, which readings go with which tariff."""
+"""All that a check computes from."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from billing.editions import complete, trudi_limits
+from billing.editions import trudi_limits
 from billing.editions.document import Document, DocumentKind
+from billing.engine.events import Occurrence
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
-from billing.notations.analysis_profile import has_calendar
-from billing.notations.supplier_file import (
-    SupplierFile,
-    read_profile_of,
-    read_supplier_file,
-    supplier_files_in,
-)
-from ddd.formats import registry
-from ddd.formats.archives import NamedFile
-from ddd.formats.records import Metering
-from ddd.values.clock import format_local
-from ddd.values.current import settled_by_receipt
-from ddd.values.identifiers import normalise_device_id, normalise_id
+from billing.engine.tariff import Tariff
+from billing.pricing.invoice import Figures
+from billing.pricing.series import PriceSeries
+from ddd.evidence.files import count_signatures
+from ddd.formats.options import Options
 from ddd.values.messages import InputError, Message
-from ddd.values.periods import Period
-from ddd.values.series import Origin, Series, gather, merge
+from ddd.values.periods import Period, hull
+from ddd.values.series import Origin, Series
+from ddd.values.verdicts import Outcome
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, kw_only=True, eq=False)
 class Sources:
+    period: Period
     lists: list[Series]
     phases: list[tuple[Phase, bool]]
     """Each with whether the gateway did its tariffing."""
     meters: Meters = field(default_factory=Meters)
+    occurrences: tuple[Occurrence, ...] = ()
+    prices: PriceSeries | None = None
+    invoice_number: str = ""
+    figures: Figures = field(default_factory=Figures)
+    obstacles: list[Message] = field(default_factory=list)
+    """Why the figures cannot be compared with any result."""
     warnings: list[Message] = field(default_factory=list)
-    tariff_file: str = ""
+    read_with: Options | None = None
+    """None for stored readings."""
+
+    @property
+    def signatures(self) -> dict[str, int]:
+        """How many in the period are valid, invalid and unchecked."""
+        counts = {outcome.value: 0 for outcome in Outcome}
+        for series in self.lists:
+            readings = series.readings.bounding(self.period)
+            if self.read_with:
+                found = list(count_signatures(readings, self.read_with).items())
+            else:  # a key that nobody confirmed is never good enough here
+                found = [(v.outcome.value, n) for v, n in readings.count_verdicts().items()]
+            for outcome, count in found:
+                counts[outcome] += count
+        return counts
+
+    @property
+    def tariffs(self) -> list[Tariff]:
+        return [phase.tariff for phase, _is_marked in self.phases if phase.tariff]
 
 
-def gather_sources(
-    readings: NamedFile,
-    tariff: NamedFile | None,
-    *,
-    start: int | None,
-    end: int | None,
-    usage_point: str,
-) -> Sources:
-    contents = registry.read(readings)
-    supplier = read_supplier_file(tariff) if tariff else _only(supplier_files_in(contents))
-    all_meterings = [metering for member in contents for metering in member.meterings]
-    document = complete.read(contents[0].meterings) if len(contents) == 1 else None
-    meterings = _of_one_usage_point(all_meterings, usage_point, supplier)
-    if not (supplier or document):
-        supplier = _only(list(_own_calendars(meterings, readings.name)))
-    lists = [s for m in meterings for s in m.series if s.origin is not Origin.COMPUTED]
-    sources = Sources(merge(lists), [], document.meters() if document else Meters())
-    if not sources.lists:
-        raise InputError("The file holds no readings.")
-    sources.warnings += [warning for member in contents for warning in member.warnings]
-    sources.warnings += _conflicts(lists)
-    if supplier:
-        period = _period(supplier.period, start, end)
-        sources.phases = [(Phase(period, supplier.tariff), False)]
-        sources.tariff_file = supplier.name
-        sources.warnings += [*supplier.warnings, *_mismatches(supplier, meterings[0])]
-        if not document:
-            sources.warnings += _trudi_limits(supplier, meterings[0], period)
-    elif document:
-        sources.phases = _phases_of(document, _period(document.period, start, end))
-        sources.warnings += document.notes
-    else:
-        sources.phases = [(Phase(_period(_span(sources.lists), start, end), None), True)]
-    return sources
-
-
-def _only(found: list[SupplierFile]) -> SupplierFile | None:
-    if len(found) > 1:
-        raise InputError(
-            "The file holds {count} tariffs. Name one with --tariff.", count=len(found)
-        )
-    return found[0] if found else None
-
-
-def _own_calendars(meterings: list[Metering], name: str) -> Iterator[SupplierFile]:
-    """Gateways also write a profile that is a mere label; only one with a calendar is a tariff."""
-    for metering in meterings:
-        if metering.analysis_profile and has_calendar(metering.analysis_profile):
-            yield read_profile_of(metering, metering.analysis_profile, name)
-
-
-def _of_one_usage_point(
-    meterings: list[Metering], wanted: str, supplier: SupplierFile | None
-) -> list[Metering]:
-    by_id: dict[str, list[Metering]] = {}
-    for metering in meterings:
-        if metering.series:
-            by_id.setdefault(normalise_id(metering.usage_point_id), []).append(metering)
-    if len(by_id) <= 1 and not wanted:
-        return next(iter(by_id.values()), [])
-    key = normalise_id(wanted or (supplier.header.usage_point_id if supplier else ""))
-    if key not in by_id:
-        raise InputError(
-            "The file holds the usage points {ids}. Name one with --usage-point.",
-            ids=", ".join(by_id),
-        )
-    return by_id[key]
-
-
-def _conflicts(lists: list[Series]) -> Iterator[Message]:
-    for series in gather(lists):
-        if len(instants := settled_by_receipt(series.readings)):
-            yield Message(
-                "{series} has different values for the same instant (first at {time}; instants in "
-                "all: {count}). The first in the file is used.",
-                series=series.label,
-                time=format_local(int(instants[0])),
-                count=len(instants),
-            )
-
-
-def _mismatches(supplier: SupplierFile, metering: Metering) -> Iterator[Message]:
-    header = supplier.header
-    for element, ours, theirs, normalise in (
-        ("usagePointId", metering.usage_point_id, header.usage_point_id, normalise_id),
-        ("invoicingPartyId", metering.supplier_id, header.supplier_id, normalise_id),
-        ("smgwId", metering.gateway_id, header.gateway_id, normalise_device_id),
-        ("tariffName", metering.tariff_name, header.tariff_name, str),
-    ):
-        if ours and theirs and normalise(ours) != normalise(theirs):
-            yield Message(
-                "The tariff file may belong to other readings: its <{element}> is {theirs}, "
-                "and theirs is {ours}. TRuDI refuses such a pair.",
-                element=element,
-                theirs=theirs,
-                ours=ours,
-            )
-
-
-def _trudi_limits(supplier: SupplierFile, metering: Metering, period: Period) -> list[Message]:
-    return [
-        *trudi_limits.of_gateway(metering),
-        *trudi_limits.of_tariff(supplier.tariff),
-        *trudi_limits.of_period(period),
-        *trudi_limits.of_taf1(supplier.tariff, period, metering.series),
-    ]
-
-
-def _phases_of(document: Document, period: Period) -> list[tuple[Phase, bool]]:
+def sources_of(document: Document, period: Period | None = None) -> Sources:
+    """For all of a document, or a part of its period."""
+    period = period or document.period
     is_untariffed = document.kind is DocumentKind.ENERGIEDATEN
     phases = [
         (Phase(part, phase.tariff), by_gateway or is_untariffed)
@@ -156,25 +69,29 @@ def _phases_of(document: Document, period: Period) -> list[tuple[Phase, bool]]:
             held=document.period,
             period=period,
         )
-    return phases
+    sources = Sources(
+        period=period.overlap(document.period) or hull(phase.period for phase, _ in phases),
+        lists=[series for series in document.lists() if series.origin is not Origin.COMPUTED],
+        phases=phases,
+        meters=document.meters(),
+        occurrences=document.occurrences(),
+        prices=document.prices,
+        invoice_number=document.invoice_number,
+        figures=document.figures,
+        warnings=list(document.notes),
+    )
+    sources.obstacles += other_period(document.invoiced_period or document.period, sources.period)
+    sources.warnings += [w for tariff in sources.tariffs for w in trudi_limits.of_tariff(tariff)]
+    return sources
 
 
-def _span(lists: list[Series]) -> Period:
-    starts = [
-        min(s.span.start, s.first) if s.span and len(s.readings) == 1 else s.first for s in lists
-    ]
-    last = max(series.last for series in lists)
-    if min(starts) == last:
-        raise InputError("A quantity needs two readings, and the file has them for one instant.")
-    return Period(min(starts), last)
-
-
-def _period(default: Period, start: int | None, end: int | None) -> Period:
-    start, end = default.start if start is None else start, default.end if end is None else end
-    if end <= start:
-        raise InputError(
-            "The period from {start} to {end} is empty. Its end is exclusive.",
-            start=format_local(start),
-            end=format_local(end),
+def other_period(invoiced: Period | None, checked: Period) -> list[Message]:
+    if invoiced in (None, checked):
+        return []
+    return [
+        Message(
+            "The invoice is for {invoiced}, but the check is for {checked}.",
+            invoiced=invoiced,
+            checked=checked,
         )
-    return Period(start, end)
+    ]

@@ -7,21 +7,26 @@ from typing import NamedTuple
 from billing.documents import models
 from billing.editions.document import Document, DocumentKind, Segment
 from billing.editions.stage_lists import with_stage_lists
+from billing.engine.events import Occurrence, occurrences_in
 from billing.engine.tariff import Tariff
-from billing.tariffs.models import Assignment
+from billing.pricing.compute import prices_of, spot_periods
+from billing.pricing.series import PriceSeries
+from billing.tariffs.events import reported_events
+from billing.tariffs.models import Assignment, Bill
+from billing.tariffs.prices import prices_for
 from billing.tariffs.queries import header_of
+from ddd.formats.records import LogEntry
 from ddd.masterdata.access import Access, Role, Viewer
 from ddd.masterdata.models import Contract, GatewayInstallation, MeterInstallation
 from ddd.masterdata.periods import overlapping
 from ddd.masterdata.tafs import active_profiles, gateway_does_tariffing
 from ddd.readings import queries
+from ddd.readings.headers import with_header
 from ddd.values.identifiers import UNKNOWN
-from ddd.values.messages import Message
+from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period
 from ddd.values.readings import Detail
 from ddd.values.series import Series
-
-_EVIDENCE = (Detail.SIGNATURE, Detail.METER_SIGNATURE, Detail.CERTIFICATE, Detail.LOGICAL_NAME)
 
 
 class _Terms(NamedTuple):
@@ -31,11 +36,38 @@ class _Terms(NamedTuple):
 
 
 def access_for(document: models.Document) -> Access:
+    return _access(document.contract, DocumentKind(document.kind))
+
+
+def assemble_bill(bill: Bill) -> Document:
+    """The Abrechnung, with all that its check needs."""
+    if (period := bill.period.overlap(bill.contract.period)) is None:
+        raise InputError("The contract does not cover this period.")
+    document = _assemble(_Source(bill.contract, period, bill), period)
+    return replace(
+        document,
+        invoice_number=bill.invoice_number,
+        figures=bill.figures,
+        invoiced_period=bill.period if bill.figures_text and bill.period != period else None,
+        prices=_prices(bill, document),
+    )
+
+
+def assemble_energiedaten(contract: Contract, period: Period) -> Document:
+    source = _Source(contract, period, None)
+    document = _assemble(source, period)
+    document = replace(document, segments=tuple(s for s in document.segments if s.metering.series))
+    # They hold no log, but their stage registers depend on its events.
+    logged = occurrences_in(source.log(period)) if source.longest_event else []
+    with_lists = with_stage_lists(replace(document, events=(*logged, *document.events)))
+    return replace(with_lists, events=document.events)
+
+
+def _access(contract: Contract, kind: DocumentKind) -> Access:
     """A document holds what its customer may see through its contract. An Abrechnung also holds
     the other direction if the same supplier has it, as one bill may cover both."""
-    contract = document.contract
     through = [contract.pk]
-    if document.kind == DocumentKind.ABRECHNUNG:
+    if kind is DocumentKind.ABRECHNUNG:
         siblings = Contract.objects.filter(
             usage_point=contract.usage_point_id, supplier=contract.supplier_id
         )
@@ -44,32 +76,38 @@ def access_for(document: models.Document) -> Access:
     return Access(viewer, contract.usage_point_id, through=through)
 
 
-def assemble(document: models.Document, period: Period) -> Document:
-    source = _Source(document, period)
+def _assemble(source: "_Source", period: Period) -> Document:
     parts = period.cut_at(source.cuts())
-    metered = [part for part in parts if source.meters_in(part)]
-    assembled = Document(
+    metered = [part for part in parts if source.is_metered(part)]
+    events: tuple[Occurrence, ...] = ()
+    if source.longest_event:
+        since = max(period.start - source.longest_event, 0)
+        events = reported_events(source.contract, Period(since, period.end))
+    return Document(
         kind=source.kind,
         period=period,
-        invoice_number=document.bill.invoice_number if document.bill else "",
         segments=tuple(map(source.segment, metered or parts)),
+        events=events,
         notes=tuple(
             Message("No meter is installed in {period}.", period=hole)
             for hole in period.without(metered)
         ),
     )
-    if source.is_abrechnung:
-        return assembled
-    with_readings = tuple(segment for segment in assembled.segments if segment.metering.series)
-    return with_stage_lists(replace(assembled, segments=with_readings))
+
+
+def _prices(bill: Bill, document: Document) -> PriceSeries | None:
+    phases = [phase for phase, _by_gateway in document.phases()]
+    zones = [p.bidding_zone for phase in phases if (p := prices_of(phase)) and p.is_dynamic]
+    periods = spot_periods(phases)
+    return prices_for(bill, zone=zones[0], periods=periods) if periods else None
 
 
 class _Source:
-    def __init__(self, document: models.Document, period: Period) -> None:
-        self.contract = document.contract
-        self.kind = DocumentKind(document.kind)
-        self.is_abrechnung = self.kind is DocumentKind.ABRECHNUNG
-        self.access = access_for(document)
+    def __init__(self, contract: Contract, period: Period, bill: Bill | None) -> None:
+        self.contract = contract
+        self.is_abrechnung = bill is not None
+        self.kind = DocumentKind.ABRECHNUNG if bill else DocumentKind.ENERGIEDATEN
+        self.access = _access(contract, self.kind)
         here = {"usage_point": self.contract.usage_point_id}
         self.gateways = list(
             GatewayInstallation.objects.filter(overlapping(period), **here).select_related(
@@ -79,7 +117,10 @@ class _Source:
         self.meters = list(
             MeterInstallation.objects.filter(overlapping(period), **here).select_related("meter")
         )
-        self.terms = _terms_of(document, period)
+        self.terms = _terms_of(contract, period, bill)
+        self.longest_event = max(
+            (event.seconds for terms in self.terms for event in terms.tariff.events), default=0
+        )
         self.lists = queries.load_series(self.access, period, with_details=True)
         self.fatal_errors = queries.first_fatal_errors({i.meter.key for i in self.meters})
 
@@ -91,12 +132,26 @@ class _Source:
     def meters_in(self, period: Period) -> set[str]:
         return {i.meter.key for i in self.meters if i.period.overlap(period)}
 
+    def is_metered(self, period: Period) -> bool:
+        """Market partners send values with no meter."""
+        return bool(self.meters_in(period)) or any(
+            not series.key.meter and len(series.readings.bounding(period)) for series in self.lists
+        )
+
+    def log(self, period: Period) -> list[LogEntry]:
+        return [
+            entry
+            for installation in self.gateways
+            if (part := installation.period.overlap(period))
+            for entry in queries.load_log(self.access, installation.gateway, part)
+        ]
+
     def segment(self, period: Period) -> Segment:
         gateway = next((i.gateway for i in self.gateways if i.period.overlap(period)), None)
         terms = next((terms for terms in self.terms if terms.period.overlap(period)), None)
         profile = next(iter(active_profiles(self.contract, period)), None)
         meters = self.meters_in(period)
-        lists = [self._cut(series, period) for series in self.lists if series.key.meter in meters]
+        lists = [self._cut(s, period) for s in self.lists if s.key.meter in {"", *meters}]
         lists = [series for series in lists if len(series.readings)]
         metering = replace(
             header_of(self.contract, gateway.identifier if gateway else UNKNOWN),
@@ -105,14 +160,12 @@ class _Source:
             certificates=queries.load_certificates(
                 self.access, gateway, period, also=_named_certificates(lists)
             ),
-            log=queries.load_log(self.access, gateway, period)
-            if gateway and self.is_abrechnung
-            else (),
+            log=tuple(self.log(period)) if self.is_abrechnung else (),
             series=tuple(lists),
         )
         return Segment(
             period=period,
-            metering=metering,
+            metering=with_header(self.access, metering, period),
             tariff=terms.tariff if terms else None,
             is_gateway_tariffed=terms.is_gateway_tariffed
             if terms
@@ -126,15 +179,14 @@ class _Source:
 
     def _cut(self, series: Series, period: Period) -> Series:
         readings = series.readings.bounding(period)
-        readings = readings if self.is_abrechnung else readings.without(*_EVIDENCE)
+        readings = readings if self.is_abrechnung else readings.without_evidence()
         return replace(series, readings=readings, span=period)
 
 
-def _terms_of(document: models.Document, period: Period) -> list[_Terms]:
-    bill = document.bill
+def _terms_of(contract: Contract, period: Period, bill: Bill | None) -> list[_Terms]:
     if bill and bill.tariff:
         return [_Terms(period, bill.tariff.load(), bill.is_gateway_tariffed)]
-    assignments = Assignment.objects.filter(overlapping(period), contract=document.contract_id)
+    assignments = Assignment.objects.filter(overlapping(period), contract=contract)
     return [
         _Terms(assignment.period, assignment.tariff.load(), assignment.is_gateway_tariffed)
         for assignment in assignments.select_related("tariff")

@@ -9,14 +9,16 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from billing.documents import deadlines, models, notices
-from billing.documents.assembly import assemble
+from billing.documents.assembly import assemble_bill, assemble_energiedaten
 from billing.documents.planning import BUILD, plan_all
 from billing.documents.storage import COMPLETE, pack_edition
+from billing.documents.verdicts import record_obstacle, record_verdict
 from billing.documents.withdrawal import scope_of, withdraw_what_reaches_outside
 from billing.editions import complete, completeness
+from billing.editions.awaiting import awaited
 from billing.editions.document import Document
+from billing.tariffs.bills import outside_contract
 from billing.tariffs.models import Bill
-from billing.tariffs.uploads import outside_contract
 from ddd.audit import trail
 from ddd.formats.archives import NamedFile
 from ddd.jobs import queue
@@ -55,13 +57,18 @@ def build_document(document_id: int, now: datetime) -> datetime | None:
     if document.bill and _stays_as_it_is(document):
         return None
     try:
-        content = assemble(document, period)
-        if document.bill:
+        if document.bill is None:
+            content = assemble_energiedaten(document.contract, period)
+        else:
+            content = assemble_bill(document.bill)
+            record_verdict(document.bill, content, now=now)
             content, again_at = _completed(document, document.bill, content, now=now)
             if again_at:
                 return again_at
     except InputError as error:
         _set_state(document, State.FAILED, [error.cause])
+        if document.bill:
+            record_obstacle(document.bill, error.cause, now=now)
         return None
     if not document.bill and not _has_own_reading(content):
         _give_up(document, Message("There is no reading for this period."))
@@ -80,10 +87,10 @@ def mark_failed(document_id: int) -> None:
 
 def _stays_as_it_is(document: models.Document) -> bool:
     """A cancelled bill keeps the files that it has, and gets no more."""
-    if not Bill.objects.filter(replaces=document.bill_id).exists():
+    if not (document.bill and document.bill.cancelled_at):
         return False
     if not document.versions.filter(withdrawn_at=None).exists():
-        _set_state(document, State.WITHDRAWN, [Message("The bill was replaced by another.")])
+        _set_state(document, State.WITHDRAWN, [Message("The bill was cancelled.")])
     return True
 
 
@@ -91,17 +98,17 @@ def _completed(
     document: models.Document, bill: Bill, content: Document, *, now: datetime
 ) -> tuple[Document, datetime | None]:
     """The Abrechnung with its notes, and until when it waits for what they name."""
-    awaited = [*outside_contract(bill), *completeness.awaited(content)]
-    if awaited and not document.versions.exists():
+    missing = [*outside_contract(bill), *awaited(content)]
+    if missing and not document.versions.exists():
         deadline = deadlines.end_of_waiting(filed_at=bill.filed_at, period=content.period)
         if now < deadline:
             until = Message(
                 "The file is built when that is settled, and from what there is at {time}.",
                 time=format_local(to_instant(deadline)),
             )
-            _set_state(document, State.WAITING, [*awaited, until])
+            _set_state(document, State.WAITING, [*missing, until])
             return content, deadline
-    notes = distinct([*content.notes, *awaited, *completeness.faults(content)])
+    notes = distinct([*content.notes, *missing, *completeness.faults(content)])
     return replace(content, notes=notes), None
 
 

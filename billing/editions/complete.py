@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from billing.editions import billing_extension
 from billing.editions.document import Document, DocumentKind, Segment
 from billing.engine.tariff import Stage, Tariff
 from billing.notations import canonical
 from billing.notations.analysis_profile import read_tariff
-from billing.notations.profile_writer import write_profile
+from billing.notations.profile_writer import math_operation_fields, write_profile
 from ddd.formats import ar2418
 from ddd.formats.records import Metering
 from ddd.formats.tree import Node, branch, instant_leaf, leaf
@@ -26,6 +27,7 @@ def write(document: Document, *, public_url: str) -> bytes:
     meterings = [
         replace(
             segment.metering,
+            extras={**segment.metering.extras, **math_operation_fields(label_tariff(segment))},
             extensions=_extensions(document, segment),
             analysis_profile=_profile(segment, public_url)
             if document.kind is DocumentKind.ABRECHNUNG
@@ -48,13 +50,14 @@ def read(meterings: Sequence[Metering]) -> Document | None:
     segments = tuple(map(_read_segment, meterings, extensions))
     if any(a.period.end > b.period.start for a, b in pairwise(segments)):
         raise InputError("The segments of this document overlap or are out of order.")
-    return Document(
+    document = Document(
         kind=DocumentKind(kind.text),
         period=_read_period(head, "document"),
         invoice_number=head.string("invoiceNumber", longest=256),
         notes=tuple(Message("{text}", text=note.text) for note in head.all("note")),
         segments=segments,
     )
+    return billing_extension.read(document, head)
 
 
 def label_tariff(segment: Segment) -> Tariff:
@@ -91,6 +94,7 @@ def _extensions(document: Document, segment: Segment) -> tuple[Node, ...]:
         instant_leaf("documentTo", document.period.end),
         leaf("invoiceNumber", document.invoice_number),
         *(leaf("note", str(note)) for note in document.notes),
+        *(billing_extension.write(document) if segment is document.segments[0] else ()),
         instant_leaf("segmentFrom", segment.period.start),
         instant_leaf("segmentTo", segment.period.end),
         leaf("canonicalTariff", canonical.to_text(label_tariff(segment)) if is_billed else None),
@@ -120,11 +124,9 @@ def _read_segment(metering: Metering, extension: Node) -> Segment:
 
 def _read_stated_tariff(stated: Node, metering: Metering, period: Period) -> Tariff:
     """Others read the AnalysisProfile, so a file in which the two differ proves nothing."""
-    try:
+    with canonical.refusing_damage(line=stated.line):
         tariff = canonical.from_text(stated.text)
         expected = read_tariff(write_profile(tariff, period=period), name=tariff.name)
-    except (ValueError, LookupError, TypeError, AttributeError, OSError, RecursionError):
-        raise InputError("The canonical tariff cannot be read.", line=stated.line) from None
     profile = metering.analysis_profile
     if not profile or read_tariff(profile, name=tariff.name, taf=tariff.taf) != expected:
         raise InputError(

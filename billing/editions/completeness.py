@@ -39,7 +39,8 @@ def faults(document: Document) -> tuple[Message, ...]:
     phases = [phase for phase, by_gateway in document.phases() if phase.tariff and not by_gateway]
     if not phases:
         return ()
-    result = compute_registers(document.lists(), phases, document.meters())
+    occurrences = document.occurrences()
+    result = compute_registers(document.lists(), phases, document.meters(), occurrences=occurrences)
     return distinct(fault.cause for fault in result.faults)
 
 

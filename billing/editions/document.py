@@ -3,15 +3,19 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
+from billing.engine.events import Occurrence, occurrences_in
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
 from billing.engine.tariff import Tariff
 from billing.notations import canonical
+from billing.notations.bill_files import figures_form
+from billing.pricing.invoice import Figures
+from billing.pricing.series import PriceSeries
 from ddd.formats.records import Metering
 from ddd.values.messages import Message
 from ddd.values.periods import Period
@@ -50,6 +54,13 @@ class Document:
     invoice_number: str = ""
     notes: tuple[Message, ...] = ()
     """What is missing."""
+    figures: Figures = field(default_factory=Figures)
+    invoiced_period: Period | None = None
+    """That of the figures, if the document is cut to a shorter contract."""
+    prices: PriceSeries | None = None
+    """What a dynamic tariff needs of the supplier's series."""
+    events: tuple[Occurrence, ...] = ()
+    """Tariff events that the supplier reported, beside those in the log."""
 
     @property
     def name(self) -> str:
@@ -57,6 +68,10 @@ class Document:
 
     def lists(self) -> list[Series]:
         return merge(series for segment in self.segments for series in segment.metering.series)
+
+    def occurrences(self) -> tuple[Occurrence, ...]:
+        log = [entry for segment in self.segments for entry in segment.metering.log]
+        return (*occurrences_in(log), *self.events)
 
     def phases(self) -> list[tuple[Phase, bool]]:
         """Each stretch of one tariff, and whether the gateway did its tariffing."""
@@ -81,7 +96,7 @@ class Document:
     def digest(self) -> str:
         """Of the inputs, so neither a new layout nor a new public address makes a version."""
         digest = hashlib.sha256()
-        for piece in _pieces((self.kind, self.period, self.invoice_number, self.segments)):
+        for piece in _pieces(replace(self, notes=())):
             digest.update(b"%d:%b" % (len(piece), piece))
         return digest.hexdigest()
 
@@ -91,11 +106,15 @@ def _pieces(value: object) -> Iterator[bytes]:
         yield from _pieces_of_readings(value)
     elif isinstance(value, Tariff):
         yield canonical.to_text(value).encode()
+    elif isinstance(value, Figures):
+        yield figures_form.to_text(value).encode()
+    elif isinstance(value, PriceSeries):
+        yield value.fingerprint.encode()
     elif is_dataclass(value):
-        for field in fields(value):
+        for each in fields(value):
             # Empty fields are skipped, so that adding a field leaves earlier digests as they are.
-            if (item := getattr(value, field.name)) not in (None, "", b"", (), {}):
-                yield field.name.encode()
+            if (item := getattr(value, each.name)) not in (None, "", b"", (), {}):
+                yield each.name.encode()
                 yield from _pieces(item)
     elif isinstance(value, Mapping):
         yield from _pieces(tuple(sorted(value.items())))

@@ -5,7 +5,6 @@ from dataclasses import replace
 from billing.editions.document import Document, Segment
 from billing.engine.compute import compute_registers
 from billing.engine.errata import Bookings
-from billing.engine.events import occurrences_in
 from billing.engine.registers import Registers
 from ddd.values.obis import TOTAL_REGISTER, Obis
 from ddd.values.periods import Period
@@ -19,7 +18,7 @@ def with_stage_lists(document: Document) -> Document:
     phases = [phase for phase, by_gateway in document.phases() if phase.tariff and not by_gateway]
     if not phases:
         return document
-    occurrences = occurrences_in(e for segment in document.segments for e in segment.metering.log)
+    occurrences = document.occurrences()
     result = compute_registers(document.lists(), phases, document.meters(), occurrences=occurrences)
     return replace(document, segments=tuple(_extended(s, result) for s in document.segments))
 

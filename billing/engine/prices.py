@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+from billing.engine.schedule import Schedule
 from ddd.values.obis import Obis
-
-if TYPE_CHECKING:
-    from billing.engine.tariff import Tariff
 
 CENT = Decimal("0.01")
 DEFAULT_ZONE = "DE-LU"
@@ -27,15 +25,14 @@ class Per(StrEnum):
     KVARH = "kvarh"
     CUBIC_METRE = "m³"
     SPOT_HOUR = "hour"
-    """Per kWh, at the price series' hourly price times the rate."""
+    """Per kWh, at the price series' hourly price. The rate is 1."""
     SPOT_QUARTER_HOUR = "quarter-hour"
     DAY = "day"
     MONTH = "month"
     YEAR = "year"
     KW_MONTH = "kW/month"
-    """On each calendar month's maximum."""
     KW_YEAR = "kW/year"
-    """On the maximum of the billing period."""
+    """Both on the maximum from one reset to the next, for the time between the two."""
 
     @property
     def is_spot(self) -> bool:
@@ -64,6 +61,15 @@ class Charge:
     """The name of the register's stage, if the price depends on it."""
     is_credit: bool = False
     is_by_grid_schedule: bool = False
+    """Whether the register is a stage of the grid schedule, and not of the tariff."""
+
+
+class GridSchedule(NamedTuple):
+    """The grid operator's own stages (§14a EnWG, Modul 3), beside the supplier's."""
+
+    stages: tuple[str, ...]
+    """The first is number 1."""
+    schedule: Schedule
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -80,8 +86,7 @@ class Prices:
     currency: Currency
     lists: tuple[PriceList, ...]
     """In order. Each is complete, and holds until the next."""
-    grid_schedule: "Tariff | None" = None
-    """The grid operator's own stages (§14a EnWG, Modul 3), beside the supplier's."""
+    grid_schedule: GridSchedule | None = None
     bidding_zone: str = DEFAULT_ZONE
     rounds_to_whole_kwh: bool = False
     total_step: Decimal = CENT

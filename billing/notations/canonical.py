@@ -16,7 +16,7 @@ from billing.engine import formula
 from billing.engine.rules import Counter, Event, LoadLimit, Prepaid, Threshold, Tier
 from billing.engine.tariff import Stage, Tariff
 from billing.engine.validation import checked
-from billing.notations import items, schedule_form
+from billing.notations import items, price_form, schedule_form
 from billing.notations.schedule_form import Form, number_in, without_empty
 from ddd.formats.market.text import decode
 from ddd.formats.options import Options
@@ -84,6 +84,7 @@ def to_form(tariff: Tariff) -> Form:
         formulas={str(obis): formula.to_text(term) for obis, term in tariff.formulas.items()},
         factors=dict(tariff.factors),
         applies_delivered_factors=tariff.applies_delivered_factors,
+        prices=tariff.prices and price_form.to_form(tariff.prices),
     )
 
 
@@ -126,6 +127,7 @@ def from_form(form: Form) -> Tariff:
         formulas={Obis.parse(o): formula.parse(t) for o, t in form.get("formulas", {}).items()},
         factors={m: number_in(UINT16[1:], n) for m, n in form.get("factors", {}).items()},
         applies_delivered_factors=form.get("applies_delivered_factors") is True,
+        prices=price_form.from_form(form["prices"]) if "prices" in form else None,
     )
     return checked(tariff)
 

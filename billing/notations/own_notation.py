@@ -13,6 +13,7 @@ from billing.notations import items, times
 from billing.notations import rule_sections as sections
 from billing.notations.days import Holidays, read_holidays
 from billing.notations.items import Item
+from billing.notations.price_section import read_prices
 from ddd.formats.options import Options
 from ddd.formats.records import Format, Parsed
 from ddd.formats.tree import UINT32
@@ -67,7 +68,8 @@ def read(root: Item) -> Tariff:
     )
     tariff = replace(tariff, taf=_read_taf(root.get("taf"), tariff))
     _require_use_of_stages(tariff, root)
-    return checked(tariff)
+    tariff, prices = checked(tariff), root.get("prices")
+    return replace(tariff, prices=read_prices(prices, tariff, holidays)) if prices else tariff
 
 
 def _each(root: Item, key: str) -> list[Item]:

@@ -4,7 +4,8 @@ Between two readings, energy is taken to flow evenly. That matters only where an
 change of price.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Self
@@ -13,6 +14,7 @@ import numpy as np
 
 from billing.engine import errata
 from billing.engine.errata import Bookings, Reason
+from billing.engine.inputs import quantity_of
 from billing.engine.registers import Registers
 from billing.engine.timeline import Timeline
 from billing.pricing.exact import dot
@@ -20,7 +22,16 @@ from ddd.values.clock import END_OF_TIME, Int64s
 from ddd.values.obis import TOTAL_REGISTER, Obis
 from ddd.values.periods import Period, hull
 from ddd.values.readings import Flags
-from ddd.values.series import Series, exact_sum
+from ddd.values.series import Origin, Series, exact_sum
+
+_OF_THE_STAGE = {
+    Reason.GAP_OVER_CHANGE: Reason.GAP_IN_STAGE,
+    Reason.LOAD_UNKNOWN: Reason.GAP_IN_STAGE,
+    Reason.CHANGE_BETWEEN_READINGS: Reason.IN_STAGE,
+    Reason.END_MINUS_START: Reason.IN_STAGE,
+}
+_OWN_REASON = np.array([_OF_THE_STAGE.get(reason, reason) for reason in Reason], dtype=np.int64)
+"""For each reason, what is left of it when the tariff's stages are taken away."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,6 +40,10 @@ class Advances:
     end: Int64s
     amount: Int64s
     exponent: int
+
+    @classmethod
+    def of(cls, bookings: Bookings) -> Self:
+        return cls(bookings.start, bookings.end, bookings.amount, bookings.exponent)
 
     @classmethod
     def at_once(cls, quantity: Decimal, period: Period) -> Self:
@@ -79,7 +94,7 @@ class Advances:
         return cost
 
     def span_several(self, step: int) -> Flags:
-        return self.start // step != (self.end - 1) // step
+        return np.not_equal(self.start // step, (self.end - 1) // step)
 
     def _spread(self, weight: Int64s) -> Fraction:
         """Σ amount × weight ÷ duration, with one division for each duration that occurs."""
@@ -91,28 +106,52 @@ class Advances:
         return total * self._unit
 
 
-def advances_of(registers: Registers, obis: Obis) -> list[Advances]:
-    """One entry for each meter. A gateway's own register is one advance over all its time."""
-    found = []
+def advances_of(registers: Registers, obis: Obis, lists: Sequence[Series]) -> list[Advances]:
+    """One entry for each meter, from the first source that adds up to the register."""
+    quantity, period = registers.quantities[obis], hull(registers.covered)
+    own_lists = (
+        errata.advances(series, window=period, fatal_since=END_OF_TIME)
+        for series in lists
+        if series.obis == obis and series.is_meter_register and series.origin is not Origin.COMPUTED
+    )
+    for source in (_booked(registers, obis.quantity, obis.register), own_lists):
+        found = [Advances.of(bookings) for bookings in source]
+        if found and sum(advances.total for advances in found) == Fraction(quantity):
+            return found
+    return [Advances.at_once(quantity, period)]
+
+
+def rebooked(registers: Registers, quantity: Obis, timeline: Timeline) -> list[Bookings]:
+    """The same advances under a second schedule, by the same rules."""
+    return [
+        errata.assign(_before_assignment(bookings), timeline)
+        for bookings in _booked(registers, quantity, TOTAL_REGISTER)
+    ]
+
+
+def _booked(registers: Registers, quantity: Obis, register: int) -> Iterator[Bookings]:
     for series, booked in registers.bookings:
-        if series.obis.quantity == obis.quantity and series.obis.register == TOTAL_REGISTER:
+        if quantity_of(series) == quantity:
             bookings = _in_detail(series, booked)
-            every = Advances(bookings.start, bookings.end, bookings.amount, bookings.exponent)
-            is_total = obis.register == TOTAL_REGISTER
-            found.append(every if is_total else every[bookings.register == obis.register])
-    quantity = registers.quantities[obis]
-    if found and sum(advances.total for advances in found) == Fraction(quantity):
-        return found
-    return [Advances.at_once(quantity, hull(registers.covered))]
+            is_total = register == TOTAL_REGISTER
+            yield bookings if is_total else bookings[np.flatnonzero(bookings.register == register)]
+
+
+def _before_assignment(bookings: Bookings) -> Bookings:
+    """An advance that a tier has split is one again."""
+    first = np.flatnonzero(np.diff(bookings.start, prepend=-1))
+    amount = np.add.reduceat(bookings.amount, first)
+    reason = _OWN_REASON[bookings.reason[first]]
+    return errata.unassigned(
+        bookings.start[first], bookings.end[first], amount, reason, bookings.exponent
+    )
 
 
 def _in_detail(series: Series, bookings: Bookings) -> Bookings:
     """End minus start needs no reading between them, but a change of price can use one."""
     if len(bookings) != 1 or bookings.reason[0] != Reason.END_MINUS_START:
         return bookings
-    timeline = Timeline.constant(bookings.covered.start, int(bookings.register[0]))
-    detail = errata.book(
-        series, timeline=timeline, window=bookings.covered, fatal_since=END_OF_TIME
-    )
-    is_same = detail.exponent == bookings.exponent and detail.totals() == bookings.totals()
-    return detail if is_same else bookings
+    detail = errata.advances(series, window=bookings.covered, fatal_since=END_OF_TIME)
+    if not len(detail) or Advances.of(detail).total != Advances.of(bookings).total:
+        return bookings
+    return replace(detail, register=np.full_like(detail.start, bookings.register[0]))

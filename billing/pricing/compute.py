@@ -1,27 +1,27 @@
 """Prices the registers of a bill."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from billing.engine.errata import Bookings
 from billing.engine.prices import CENT, Charge, Per, Prices
 from billing.engine.registers import Phase, Registers
+from billing.engine.timeline import Timeline, timeline_in
 from billing.pricing import series as spot
-from billing.pricing.advances import Advances, advances_of
-from billing.pricing.exact import calendar_months, days_in, rounded, share_of
+from billing.pricing.advances import Advances, advances_of, rebooked
+from billing.pricing.exact import days_in, rounded, share_of
 from billing.pricing.series import PriceSeries, whole_steps
 from billing.pricing.statement import Line, Statement
 from ddd.values.clock import END_OF_TIME, HOUR, QUARTER_HOUR, format_local, local_midnight
 from ddd.values.messages import InputError, Message, distinct
-from ddd.values.obis import ERROR_REGISTER, Obis
-from ddd.values.periods import Period, hull, union
+from ddd.values.obis import ERROR_REGISTER, IMPORT, TOTAL_REGISTER, Obis
+from ddd.values.periods import Period, union
+from ddd.values.series import Series
 from ddd.values.units import Unit, format_quantity
-
-Recompute = Callable[[Sequence[Phase]], Registers]
-"""The engine on the same readings, for a second schedule or a single month."""
 
 _THOUSANDTH = Decimal("0.001")
 _MEASURED_IN = {
@@ -60,7 +60,7 @@ def compute_statement(
     registers: Registers,
     *,
     series: PriceSeries | None,
-    recompute: Recompute,
+    lists: Sequence[Series],
 ) -> Statement:
     """A line runs for as long as its price and VAT stay the same. A missing price is an error."""
     priced = [prices for phase in phases if (prices := prices_of(phase))]
@@ -80,7 +80,7 @@ def compute_statement(
     for phase in phases:
         for terms, period in _terms_in(phase):
             periods.setdefault(terms, []).append(period)
-    pricer = _Pricer(phases, registers, series, recompute)
+    pricer = _Pricer(phases, registers, series, lists)
     lines = [
         line
         for terms, parts in periods.items()
@@ -113,23 +113,25 @@ class _Pricer:
         phases: Sequence[Phase],
         registers: Registers,
         series: PriceSeries | None,
-        recompute: Recompute,
+        lists: Sequence[Series],
     ) -> None:
         self.phases, self.registers = phases, registers
-        self.series, self.recompute = series, recompute
+        self.series, self.lists = series, lists
         self.notes: list[Message] = []
-        self._advances: dict[tuple[bool, Obis], list[Advances]] = {}
+        self._advances: dict[Obis, list[Advances]] = {}
 
     def lines(self, terms: _Terms, period: Period) -> Iterator[Line]:
         charge = terms.charge
         if charge.register is None:
             cost = Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
             yield _line(terms, period, days_in(period, terms.zone), "d", cost)
-        elif charge.per is Per.KW_YEAR:
-            yield _demand_line(terms, period, charge.register, self.registers)
-        elif charge.per is Per.KW_MONTH:
-            for month in calendar_months(period, terms.zone):
-                yield _demand_line(terms, month, charge.register, self._registers_in(month))
+        elif charge.per.is_demand:
+            obis = _code_in(self.registers, charge.register, charge)
+            for maximum in self.registers.maxima:
+                if maximum.obis == obis and (part := maximum.period.overlap(period)):
+                    watts, share = Fraction(maximum.power), share_of(charge.per, part, terms.zone)
+                    cost = watts / 1000 * Fraction(charge.rate) * share
+                    yield _line(terms, part, watts, Unit.WATT.symbol, cost)
         else:
             line = self._energy_line(terms, period, charge.register)
             if line.quantity or charge.register.register != ERROR_REGISTER:
@@ -173,42 +175,29 @@ class _Pricer:
         return cost * Fraction(10) ** (spot.EXPONENT - 6)  # Wh × EUR/MWh
 
     def _advances_for(self, charge: Charge, register: Obis) -> list[Advances]:
-        registers = self._by_grid_schedule if charge.is_by_grid_schedule else self.registers
-        key = (charge.is_by_grid_schedule, _code_in(registers, register, charge))
-        if key not in self._advances:
-            self._advances[key] = advances_of(registers, key[1])
-        return self._advances[key]
+        if charge.is_by_grid_schedule:
+            _code_in(self.registers, register.quantity, charge)
+            return [
+                Advances.of(bookings)[bookings.register == register.register]
+                for bookings in self._by_grid_schedule
+            ]
+        if (obis := _code_in(self.registers, register, charge)) not in self._advances:
+            self._advances[obis] = advances_of(self.registers, obis, self.lists)
+        return self._advances[obis]
 
     @cached_property
-    def _by_grid_schedule(self) -> Registers:
-        if not self.registers.bookings:
+    def _by_grid_schedule(self) -> list[Bookings]:
+        timeline = Timeline.join([_grid_timeline(phase) for phase in self.phases])
+        if not (bookings := rebooked(self.registers, IMPORT, timeline)):
             raise InputError("A time-variable grid fee needs the original value list.")
-        return self._recomputed(
-            [
-                Phase(phase.period, prices.grid_schedule)
-                for phase in self.phases
-                if (prices := prices_of(phase))
-            ]
-        )
-
-    def _registers_in(self, period: Period) -> Registers:
-        if period == hull(phase.period for phase in self.phases):
-            return self.registers
-        parts = [(phase.period.overlap(period), phase.tariff) for phase in self.phases]
-        return self._recomputed([Phase(part, tariff) for part, tariff in parts if part])
-
-    def _recomputed(self, phases: Sequence[Phase]) -> Registers:
-        registers = self.recompute(phases)
-        if registers.faults:
-            raise registers.faults[0]
-        return registers
+        return bookings
 
 
-def _demand_line(terms: _Terms, period: Period, register: Obis, registers: Registers) -> Line:
-    charge = terms.charge
-    watts = Fraction(registers.quantities[_code_in(registers, register, charge)])
-    cost = watts / 1000 * Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
-    return _line(terms, period, watts, Unit.WATT.symbol, cost)
+def _grid_timeline(phase: Phase) -> Timeline:
+    if not (phase.tariff and phase.tariff.prices and phase.tariff.prices.grid_schedule):
+        return Timeline.constant(phase.period.start, TOTAL_REGISTER)
+    schedule = phase.tariff.prices.grid_schedule.schedule
+    return timeline_in(schedule, phase.period, phase.tariff.zone, subject=Message("the grid fee"))
 
 
 def _line(terms: _Terms, period: Period, quantity: Fraction, unit: str, cost: Fraction) -> Line:

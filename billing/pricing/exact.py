@@ -35,7 +35,7 @@ def days_in(period: Period, zone: ZoneInfo) -> Fraction:
     return _day_number(period.end, zone) - _day_number(period.start, zone)
 
 
-def calendar_months(period: Period, zone: ZoneInfo) -> list[Period]:
+def _calendar_months(period: Period, zone: ZoneInfo) -> list[Period]:
     """The period, cut at the start of each month."""
     first, last = local_date(period.start, zone), local_date(period.end, zone)
     months = range(first.year * 12 + first.month, last.year * 12 + last.month)
@@ -45,7 +45,7 @@ def calendar_months(period: Period, zone: ZoneInfo) -> list[Period]:
 def share_of(per: Per, period: Period, zone: ZoneInfo) -> Fraction:
     """How many days, months or years a period is. A day is a part of its own month or year."""
     total = Fraction()
-    for part in calendar_months(period, zone):
+    for part in _calendar_months(period, zone):
         day = local_date(part.start, zone)
         if per in (Per.YEAR, Per.KW_YEAR):
             length = 365 + isleap(day.year)

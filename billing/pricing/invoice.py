@@ -7,17 +7,43 @@ from typing import NamedTuple
 from billing.engine.prices import Currency
 from ddd.values.obis import Obis
 from ddd.values.periods import Period
-from ddd.values.units import Unit
+from ddd.values.units import Unit, scaled
 
 NET, VAT, TOTAL = SUMS = ("net", "vat", "total")
 """The labels of the amounts that are no line."""
+QUANTITY_UNITS = {
+    "Wh": (Unit.WATT_HOUR, 0),
+    "kWh": (Unit.WATT_HOUR, 3),
+    "MWh": (Unit.WATT_HOUR, 6),
+    "varh": (Unit.VAR_HOUR, 0),
+    "kvarh": (Unit.VAR_HOUR, 3),
+    "W": (Unit.WATT, 0),
+    "kW": (Unit.WATT, 3),
+    "m³": (Unit.CUBIC_METRE, 0),
+}
 
 
 class InvoicedQuantity(NamedTuple):
     register: Obis
-    quantity: Decimal
-    """In `unit`. Its exponent tells to which digit the invoice states it: 12 kWh is 12E3 Wh."""
-    unit: Unit
+    number: Decimal
+    """With as many digits as the invoice states."""
+    symbol: str
+    """One of QUANTITY_UNITS."""
+
+    @property
+    def unit(self) -> Unit:
+        return QUANTITY_UNITS[self.symbol][0]
+
+    @property
+    def quantity(self) -> Decimal:
+        """In `unit`."""
+        return self.number.scaleb(QUANTITY_UNITS[self.symbol][1])
+
+    @property
+    def last_digit(self) -> Decimal:
+        """What one in the last stated place is worth, in `unit`."""
+        place = min(int(self.number.as_tuple().exponent), 0)
+        return scaled(1, place + QUANTITY_UNITS[self.symbol][1])
 
 
 class InvoicedAmount(NamedTuple):

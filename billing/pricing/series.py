@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ddd.values.clock import HOUR, QUARTER_HOUR, Int64s, format_local, local_midnight
+from ddd.values.clock import END_OF_TIME, HOUR, QUARTER_HOUR, Int64s, format_local, local_midnight
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from ddd.values.series import exact_sum
@@ -112,10 +112,16 @@ class PriceSeries:
             return None
         return PriceSeries(self.start[kept], self.end[kept], self.value[kept], self.zone)
 
+    def filled_from(self, other: "PriceSeries") -> "PriceSeries":
+        """With the other's prices for the intervals that this one does not touch."""
+        following = np.searchsorted(self.end, other.start, side="right")
+        is_free = np.append(self.start, END_OF_TIME)[following] >= other.end
+        return self._distinct(np.concatenate([self._rows, other._rows[is_free]]), self.zone)
+
     def on_grid(self, period: Period, step: int) -> Int64s:
         """The price of each hour or quarter hour of a period that starts and ends on that grid.
 
-        An hour with several prices gets their mean, to the cent, as the exchanges publish it.
+        An hour with several prices gets their mean, rounded to the cent like a published price.
         """
         starts = np.arange(period.start, period.end, QUARTER_HOUR)
         row = np.searchsorted(self.start, starts, side="right") - 1

@@ -9,8 +9,8 @@ from billing.engine.registers import Registers
 from billing.pricing.compute import register_in
 from billing.pricing.invoice import NET, TOTAL, VAT, Figures, InvoicedQuantity, label_key
 from billing.pricing.statement import Line, Statement
-from ddd.values.messages import Message
-from ddd.values.units import format_quantity, scaled
+from ddd.values.messages import Message, distinct
+from ddd.values.units import format_quantity
 
 NOTICE = Message("This result is for information. The check under calibration law is TRuDI's.")
 
@@ -73,10 +73,18 @@ class Verdict:
     money: Judgement
 
     @property
+    def _stated(self) -> list[Judgement]:
+        parts = ((self.quantities, self.figures.quantities), (self.money, self.figures.amounts))
+        return [judgement for judgement, stated in parts if stated] or [j for j, _ in parts]
+
+    @property
+    def reasons(self) -> tuple[Message, ...]:
+        return distinct(reason for judgement in self._stated for reason in judgement.reasons)
+
+    @property
     def outcome(self) -> Outcome:
         """A bill agrees if all that it states does."""
-        parts = ((self.quantities, self.figures.quantities), (self.money, self.figures.amounts))
-        outcomes = {judgement.outcome for judgement, stated in parts if stated}
+        outcomes = {judgement.outcome for judgement in self._stated}
         if Outcome.DIFFERS in outcomes:
             return Outcome.DIFFERS
         return Outcome.AGREES if outcomes == {Outcome.AGREES} else Outcome.CANNOT_BE_CHECKED
@@ -119,14 +127,13 @@ def _compare_quantities(figures: Figures, registers: Registers) -> Iterator[Comp
 
 
 def _compare_quantity(stated: InvoicedQuantity, computed: Decimal) -> Comparison:
-    """Invoices round, or subtract readings that were cut off, so the last digit may go either way."""
-    last_digit = scaled(1, int(stated.quantity.as_tuple().exponent))
+    """Invoices round, or subtract readings that were cut off: the last digit may go either way."""
     return Comparison(
         label=str(stated.register),
         invoiced=Decimal(format_quantity(stated.quantity)),
         computed=Decimal(format_quantity(computed)),
         unit=stated.unit.symbol,
-        agrees=abs(stated.quantity - computed) < last_digit,
+        agrees=abs(stated.quantity - computed) < stated.last_digit,
     )
 
 

@@ -1,18 +1,44 @@
-"""Filing bills."""
+"""Filing and cancelling bills."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from django.db import transaction
 
-from billing.tariffs.models import Bill, TariffVersion
+from billing.notations import formats
+from billing.notations.bill_files import figures_form
+from billing.pricing.invoice import Figures, Invoice
+from billing.tariffs.contracts import find_contracts, supplier_for
+from billing.tariffs.models import Bill, PriceUpload, TariffVersion
 from ddd.audit import trail
+from ddd.formats.archives import NamedFile
+from ddd.formats.options import NO_OPTIONS, Options
+from ddd.masterdata.access import Viewer
 from ddd.masterdata.changes import record_change
 from ddd.masterdata.models import Contract
 from ddd.masterdata.periods import period_fields
-from ddd.values.messages import InputError
+from ddd.values.directions import Direction
+from ddd.values.messages import InputError, Message, in_file, messages_to_json
 from ddd.values.periods import Period
 
 MAX_INVOICE_NUMBER = 64
+_NO_FIGURES = Figures()
+
+
+def upload_bills(
+    file: NamedFile, *, viewer: Viewer, now: datetime, options: Options = NO_OPTIONS
+) -> tuple[list[Bill], list[Message]]:
+    """Files all the bills of a file or, if one is wrong, none."""
+    invoices, warnings = formats.read_records(Invoice, file, options)
+    bills = []
+    with in_file(file.name), transaction.atomic():
+        for invoice in invoices:
+            try:
+                bills.append(_file_invoice(invoice, viewer, now))
+            except InputError as error:
+                error.line = error.line or invoice.line
+                raise
+    return bills, [*warnings, *(warning for bill in bills for warning in outside_contract(bill))]
 
 
 @transaction.atomic
@@ -25,6 +51,7 @@ def file_bill(
     now: datetime,
     tariff: TariffVersion | None = None,
     is_gateway_tariffed: bool = False,
+    figures: Figures = _NO_FIGURES,
     replaces: str = "",
 ) -> Bill:
     """Filing the same bill twice gives the first. A corrected one names the one it `replaces`."""
@@ -33,34 +60,93 @@ def file_bill(
             "An invoice number is at most {limit} printable characters.", limit=MAX_INVOICE_NUMBER
         )
     Contract.objects.select_for_update(no_key=True).get(pk=contract.pk)
-    terms = {"tariff": tariff, "is_gateway_tariffed": is_gateway_tariffed, **period_fields(period)}
+    terms = {
+        "tariff": tariff,
+        "is_gateway_tariffed": is_gateway_tariffed,
+        "figures_text": figures_form.to_text(figures),
+        **period_fields(period),
+    }
     namesakes = Bill.objects.filter(contract=contract, invoice_number=invoice_number)
     if not invoice_number:  # known only by its period
-        namesakes = namesakes.filter(replacement=None, **period_fields(period))
+        namesakes = namesakes.filter(cancelled_at=None, **period_fields(period))
     if same := namesakes.filter(**terms).first():
         return same
     earlier = namesakes.first()
     if earlier and invoice_number:
         raise InputError(
-            "Invoice {number} is already filed, with another period or tariff. File the "
+            "Invoice {number} is already filed, with another period, tariff or figure. File the "
             "correction under a new number, and name the invoice that it replaces.",
             number=invoice_number,
         )
+    prices = PriceUpload.objects.filter(supplier=contract.supplier_id).order_by("pk")
     bill = Bill.objects.create(
         contract=contract,
         invoice_number=invoice_number,
         filed_at=now,
-        replaces=_cancellable(contract, replaces) if replaces else earlier,
+        replaces=_replaceable(contract, replaces) if replaces else earlier,
+        latest_prices_id=prices.values_list("pk", flat=True).last(),
+        reasons=messages_to_json([Message("The check has not run yet.")]),
         **terms,
     )
     trail.record("bill.filed", actor=actor, subject=bill)
     record_change(contract.usage_point_id, period)
     if bill.replaces:
-        record_change(contract.usage_point_id, bill.replaces.period)
+        cancel_bill(bill.replaces, actor=actor, now=now)
     return bill
 
 
-def _cancellable(contract: Contract, invoice_number: str) -> Bill:
+@transaction.atomic
+def cancel_bill(bill: Bill, *, actor: str, now: datetime) -> None:
+    """The bill keeps the files that it has, and gets no more. Cancelling twice changes nothing."""
+    standing = Bill.objects.filter(pk=bill.pk, cancelled_at=None)
+    if standing.update(cancelled_at=now, state=Bill.State.CANCELLED, reasons=[]):
+        trail.record("bill.cancelled", actor=actor, subject=bill)
+        record_change(bill.contract.usage_point_id, bill.period)
+    bill.refresh_from_db(fields=["cancelled_at", "state", "reasons"])
+
+
+def outside_contract(bill: Bill) -> list[Message]:
+    if not bill.period.without([bill.contract.period]):
+        return []
+    return [
+        Message(
+            "The bill is for {period}, but the contract runs {contract}. Its file is cut to the "
+            "contract.",
+            period=bill.period,
+            contract=bill.contract.period,
+        )
+    ]
+
+
+def _file_invoice(invoice: Invoice, viewer: Viewer, now: datetime) -> Bill:
+    if not (invoice.number and invoice.usage_point_id and invoice.period):
+        raise InputError(
+            "To be filed, a bill needs invoice, usage_point, from, and to or last_day."
+        )
+    contracts = find_contracts(
+        viewer,
+        supplier=supplier_for(viewer, invoice.supplier_id),
+        usage_point_id=invoice.usage_point_id,
+        customer_number=invoice.customer_number,
+        directions=_directions(invoice.figures),
+        period=invoice.period,
+    )
+    return file_bill(
+        contract=contracts[0],
+        period=invoice.period,
+        invoice_number=invoice.number,
+        figures=invoice.figures,
+        replaces=invoice.replaces,
+        actor=viewer.name,
+        now=now,
+    )
+
+
+def _directions(figures: Figures) -> Sequence[Direction]:
+    return [Direction.of(stated.register) for stated in figures.quantities] or list(Direction)
+
+
+def _replaceable(contract: Contract, invoice_number: str) -> Bill:
     bills = Bill.objects.filter(contract=contract, invoice_number=invoice_number, replacement=None)
     if (bill := bills.first()) is None:
         raise InputError(

@@ -2,13 +2,32 @@
 
 from collections.abc import Collection
 
-from ddd.masterdata.access import Viewer, visible_contracts
+from ddd.masterdata.access import Role, Viewer, visible_contracts
 from ddd.masterdata.models import Contract, Supplier, UsagePoint
 from ddd.masterdata.periods import overlapping
 from ddd.values.directions import Direction
-from ddd.values.identifiers import normalise_id
+from ddd.values.identifiers import UNKNOWN, normalise_id
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
+
+
+def supplier_for(viewer: Viewer, named: str) -> Supplier:
+    """A supplier acts for itself. The operator names one, unless there is no choice."""
+    if viewer.role is Role.SUPPLIER:
+        own = Supplier.objects.get(pk=viewer.party_id)
+        if named and Supplier.find(named) != own:
+            raise InputError("The file names the supplier {id}, which is not you.", id=named)
+        return own
+    if not named:
+        if len(known := list(Supplier.objects.order_by("pk")[:2])) > 1:
+            raise InputError("The file names no supplier, and there are several. Name one.")
+        return known[0] if known else Supplier.objects.create(identifier=UNKNOWN, name=UNKNOWN)
+    if (supplier := Supplier.find(named)) is None:
+        raise InputError(
+            "Supplier {id} is not known. Add it, or ingest its readings with --create first.",
+            id=named,
+        )
+    return supplier
 
 
 def find_contracts(

@@ -5,6 +5,9 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.engine.tariff import Tariff
 from billing.notations import canonical
+from billing.notations.bill_files import figures_form
+from billing.notations.price_files.zones import MAX_ZONE_LENGTH
+from billing.pricing.invoice import Figures
 from ddd.masterdata.models import Contract, Supplier
 from ddd.masterdata.periods import Dated, NoOverlap
 
@@ -16,6 +19,7 @@ class TariffVersion(models.Model):
     name = models.CharField(_("name"), max_length=256)
     fingerprint = models.CharField(_("fingerprint"), max_length=64)
     canonical_form = models.TextField()
+    is_dynamic = models.BooleanField(_("dynamic"), default=False)
     created_at = models.DateTimeField(_("received"))
 
     class Meta:
@@ -50,7 +54,54 @@ class Assignment(Dated):
         return f"{self.tariff}, {self.period}"
 
 
+class PriceUpload(Dated):
+    """Day-ahead prices as one file brought them. Never changed."""
+
+    public_id = models.UUIDField(default=uuid.uuid4, unique=True, editable=False)
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name=_("supplier"))
+    zone = models.CharField(_("bidding zone"), max_length=MAX_ZONE_LENGTH)
+    fingerprint = models.CharField(_("fingerprint"), max_length=64)
+    count = models.PositiveIntegerField(_("prices"))
+    packed = models.BinaryField()
+    """The starts, the ends and the values, as little-endian 64-bit integers, compressed."""
+    created_at = models.DateTimeField(_("received"))
+
+    class Meta:
+        verbose_name = _("price series")
+        verbose_name_plural = _("price series")
+        constraints = [*Dated.Meta.constraints]
+
+    def __str__(self) -> str:
+        return f"{self.zone}, {self.period}"
+
+
+class ReportedEvent(models.Model):
+    """An occurrence of a tariff's event (TAF5), as the supplier reports it."""
+
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), db_index=False
+    )
+    at = models.DateTimeField()
+    event_id = models.PositiveBigIntegerField()
+    received_at = models.DateTimeField(_("received"))
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "at", "event_id"], name="event_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.event_id}, {self.at}"
+
+
 class Bill(Dated):
+    class State(models.TextChoices):
+        WAITING = "waiting", _("Waiting")
+        AGREES = "agrees", _("Agrees")
+        DIFFERS = "differs", _("Differs")
+        CANNOT_BE_CHECKED = "cannot_be_checked", _("Cannot be checked")
+        CANCELLED = "cancelled", _("Cancelled")
+
     public_id = models.UUIDField(default=uuid.uuid4, unique=True, editable=False)
     contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"))
     invoice_number = models.CharField(_("invoice number"), max_length=64, blank=True)
@@ -61,6 +112,15 @@ class Bill(Dated):
     replaces = models.OneToOneField(
         "self", models.PROTECT, verbose_name=_("replaces"), null=True, related_name="replacement"
     )
+    cancelled_at = models.DateTimeField(_("cancelled"), null=True)
+    figures_text = models.TextField(blank=True)
+    """The invoiced quantities and amounts."""
+    latest_prices = models.ForeignKey(PriceUpload, models.PROTECT, null=True, db_index=False)
+    """The supplier's latest upload at the time of filing."""
+    # The verdict as the supplier may know it: from the readings that the supplier may see.
+    state = models.CharField(_("verdict"), max_length=24, choices=State, default=State.WAITING)
+    reasons = models.JSONField(default=list)
+    checked_at = models.DateTimeField(_("checked"), null=True)
 
     class Meta:
         verbose_name = _("bill")
@@ -76,3 +136,7 @@ class Bill(Dated):
 
     def __str__(self) -> str:
         return self.invoice_number or str(self.period)
+
+    @property
+    def figures(self) -> Figures:
+        return figures_form.from_text(self.figures_text)

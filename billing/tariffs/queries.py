@@ -2,17 +2,19 @@
 
 from django.db.models import F, Q, QuerySet
 
-from billing.notations.supplier_file import supplier_file_name, write_supplier_file
-from billing.tariffs.models import Assignment
+from billing.notations.supplier_file import MAX_PERIOD_DAYS, supplier_file_name, write_supplier_file
+from billing.tariffs.models import Assignment, Bill, TariffVersion
 from ddd.formats.archives import NamedFile
 from ddd.formats.records import Metering
-from ddd.masterdata.access import Viewer, visible_contracts
+from ddd.masterdata.access import Role, Viewer, visible_contracts
 from ddd.masterdata.models import Contract, GatewayInstallation
 from ddd.masterdata.periods import overlapping
+from ddd.values.clock import DAY
 from ddd.values.identifiers import UNKNOWN
+from ddd.values.periods import Period
 from ddd.values.units import ServiceKind
 
-OVERLAPS_ITS_CONTRACT = Q(ends_at__gt=F("contract__starts_at")) & (
+OVERLAPS_ITS_CONTRACT = (Q(ends_at=None) | Q(ends_at__gt=F("contract__starts_at"))) & (
     Q(contract__ends_at=None) | Q(starts_at__lt=F("contract__ends_at"))
 )
 
@@ -23,6 +25,24 @@ def visible_assignments(viewer: Viewer) -> QuerySet[Assignment]:
         .select_related("tariff", "contract__usage_point", "contract__supplier")
         .defer("tariff__canonical_form")
     )
+
+
+def own_tariffs(viewer: Viewer) -> QuerySet[TariffVersion]:
+    """A supplier's, whether assigned or not."""
+    if viewer.role is Role.SUPPLIER:
+        return TariffVersion.objects.filter(supplier=viewer.party_id)
+    return TariffVersion.objects.none()
+
+
+def visible_bills(viewer: Viewer) -> QuerySet[Bill]:
+    return Bill.objects.filter(
+        OVERLAPS_ITS_CONTRACT, contract__in=visible_contracts(viewer)
+    ).select_related("contract__usage_point", "contract__supplier", "replaces", "replacement")
+
+
+def first_years(period: Period) -> Period:
+    """As much of an open period as one supplier XML may hold."""
+    return Period(period.start, min(period.end, period.start + (MAX_PERIOD_DAYS - 1) * DAY))
 
 
 def header_of(contract: Contract, gateway_id: str) -> Metering:
@@ -38,7 +58,7 @@ def header_of(contract: Contract, gateway_id: str) -> Metering:
 def analysis_profile_file(assignment: Assignment) -> NamedFile:
     """The tariff as a supplier XML, which the customer can have before any bill."""
     contract = assignment.contract
-    period = assignment.period.overlap(contract.period) or assignment.period
+    period = first_years(assignment.period.overlap(contract.period) or assignment.period)
     installations = GatewayInstallation.objects.filter(
         overlapping(period), usage_point=contract.usage_point_id
     )

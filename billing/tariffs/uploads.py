@@ -1,39 +1,55 @@
-"""Takes a supplier XML: stores the tariff, assigns it, and files the bill if there is one."""
+"""Takes a tariff in any notation: stores it, assigns it, and files the bill if there is one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from django.db import transaction
 
-from billing.notations import canonical
-from billing.notations.supplier_file import (
-    SupplierFile,
-    read_supplier_file,
-    require_stage_throughout,
-)
-from billing.tariffs.bills import file_bill
-from billing.tariffs.contracts import find_contracts
-from billing.tariffs.models import Assignment, Bill, TariffVersion
+from billing.engine.tariff import Tariff
+from billing.notations import canonical, formats
+from billing.notations.price_section import PriceSheet
+from billing.notations.supplier_file import SupplierFile, require_stage_throughout
+from billing.tariffs.assignments import assign
+from billing.tariffs.bills import file_bill, outside_contract
+from billing.tariffs.contracts import find_contracts, supplier_for
+from billing.tariffs.models import Bill, TariffVersion
+from billing.tariffs.queries import first_years
 from ddd.audit import trail
 from ddd.formats.archives import NamedFile
-from ddd.masterdata.access import Role, Viewer
-from ddd.masterdata.changes import record_change
+from ddd.masterdata.access import Viewer
 from ddd.masterdata.models import Contract, Supplier
-from ddd.masterdata.periods import overlapping, period_fields
 from ddd.masterdata.tafs import gateway_does_tariffing, taf_mismatches
+from ddd.values.clock import END_OF_TIME
 from ddd.values.directions import Direction
 from ddd.values.messages import InputError, Message, distinct, in_file
 from ddd.values.periods import Period
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Target:
+    """Whom a tariff is for, and when. What is given here goes before what a file names."""
+
+    supplier_id: str = ""
+    usage_point_id: str = ""
+    customer_number: str = ""
+    start: int | None = None
+    end: int | None = None
+    """Open if there is none."""
+
+
 @dataclass(frozen=True, slots=True)
 class Upload:
+    """A tariff that is only stored has no period and no contracts."""
+
     tariff: TariffVersion
-    period: Period
-    contracts: list[Contract]
-    is_gateway_tariffed: bool
-    bill: Bill | None
-    warnings: tuple[Message, ...]
+    period: Period | None = None
+    contracts: tuple[Contract, ...] = ()
+    is_gateway_tariffed: bool = False
+    bill: Bill | None = None
+    warnings: tuple[Message, ...] = ()
+
+
+_AS_IN_THE_FILE = Target()
 
 
 def upload_tariff(
@@ -44,113 +60,107 @@ def upload_tariff(
     invoice_number: str | None,
     replaces: str = "",
     is_gateway_tariffed: bool | None = None,
+    target: Target = _AS_IN_THE_FILE,
+    price_list: NamedFile | None = None,
 ) -> Upload:
-    """No bill is filed if `invoice_number` is None. Unless told, the master data says whether
-    the gateway did the tariffing."""
-    parsed = read_supplier_file(file)
-    with in_file(file.name):
-        require_stage_throughout(parsed.tariff, parsed.period)
-        with transaction.atomic():
-            supplier = _supplier_of(parsed, viewer)
-            contracts = _contracts_of(parsed, supplier, viewer)
-            tariff = _store(parsed, supplier, viewer, now)
-            if is_gateway_tariffed is None:
-                is_gateway_tariffed = gateway_does_tariffing(contracts[0], parsed.period)
-            for contract in contracts:
-                _assign(contract, tariff, parsed.period, is_gateway_tariffed=is_gateway_tariffed)
-            bill = None
-            if invoice_number is not None:
-                bill = file_bill(
-                    contract=contracts[0],
-                    period=parsed.period,
-                    invoice_number=invoice_number,
-                    tariff=tariff,
-                    is_gateway_tariffed=is_gateway_tariffed,
-                    replaces=replaces,
-                    actor=viewer.name,
-                    now=now,
-                )
-    warnings = [*parsed.warnings, *(w for c in contracts for w in taf_mismatches(c, parsed.period))]
-    if bill:
-        warnings += outside_contract(bill)
-    return Upload(tariff, parsed.period, contracts, is_gateway_tariffed, bill, distinct(warnings))
-
-
-def outside_contract(bill: Bill) -> list[Message]:
-    if not bill.period.without([bill.contract.period]):
-        return []
-    return [
-        Message(
-            "The bill is for {period}, but the contract runs {contract}. Its file is cut to the "
-            "contract.",
-            period=bill.period,
-            contract=bill.contract.period,
+    """No bill is filed if `invoice_number` is None. If empty, only a supplier XML files one."""
+    parsed = formats.read_supplier_file(file)
+    if price_list:
+        formats.require_records(PriceSheet, contents := formats.read(price_list))
+        parsed = formats.with_price_list(parsed, contents)
+    target = _completed(target, parsed)
+    files_bill = bool(invoice_number) or (invoice_number == "" and parsed.period is not None)
+    with in_file(file.name), transaction.atomic():
+        if parsed.period and not target.usage_point_id:
+            raise InputError("A supplier file must have a <usagePointId>.")
+        version = _store(parsed.tariff, supplier_for(viewer, target.supplier_id), viewer, now)
+        if not (files_bill or target.usage_point_id or target.start):
+            return Upload(version, warnings=parsed.warnings)
+        upload = assign_tariff(
+            version, target, viewer=viewer, now=now, is_gateway_tariffed=is_gateway_tariffed
         )
-    ]
+        bill = None
+        if files_bill:
+            if target.end is None:
+                raise InputError("A bill needs the end of its period.")
+            bill = file_bill(
+                contract=upload.contracts[0],
+                period=_period_of(target),
+                invoice_number=invoice_number or "",
+                tariff=version,
+                is_gateway_tariffed=upload.is_gateway_tariffed,
+                replaces=replaces,
+                actor=viewer.name,
+                now=now,
+            )
+    warnings = [*parsed.warnings, *upload.warnings, *(outside_contract(bill) if bill else ())]
+    return replace(upload, bill=bill, warnings=distinct(warnings))
 
 
-def _supplier_of(parsed: SupplierFile, viewer: Viewer) -> Supplier:
-    named = parsed.header.supplier_id
-    if not named or not parsed.header.usage_point_id:
-        raise InputError("A supplier file must have an <invoicingPartyId> and a <usagePointId>.")
-    supplier = Supplier.find(named)
-    if viewer.role is Role.SUPPLIER and (supplier is None or supplier.pk != viewer.party_id):
-        raise InputError("The file names the supplier {id}, which is not you.", id=named)
-    if supplier is None:
-        raise InputError(
-            "Supplier {id} is not known. Add it, or ingest its readings with --create first.",
-            id=named,
-        )
-    return supplier
-
-
-def _contracts_of(parsed: SupplierFile, supplier: Supplier, viewer: Viewer) -> list[Contract]:
+def assign_tariff(
+    version: TariffVersion,
+    target: Target,
+    *,
+    viewer: Viewer,
+    now: datetime,
+    is_gateway_tariffed: bool | None,
+) -> Upload:
+    """Unless told, the master data says whether the gateway does the tariffing."""
+    tariff, period = version.load(), _period_of(target)
+    require_stage_throughout(tariff, first_years(period))
     contracts = find_contracts(
         viewer,
-        supplier=supplier,
-        usage_point_id=parsed.header.usage_point_id,
-        customer_number=parsed.header.customer_id,
-        directions={Direction.of(quantity) for quantity in parsed.tariff.quantities},
-        period=parsed.period,
+        supplier=version.supplier,
+        usage_point_id=target.usage_point_id,
+        customer_number=target.customer_number,
+        directions={Direction.of(quantity) for quantity in tariff.quantities},
+        period=period,
     )
-    locked = Contract.objects.select_for_update(no_key=True).order_by("pk")
-    list(locked.filter(pk__in=[contract.pk for contract in contracts]))
-    return contracts
+    if is_gateway_tariffed is None:
+        is_gateway_tariffed = gateway_does_tariffing(contracts[0], period)
+    assign(
+        contracts,
+        version,
+        period,
+        is_gateway_tariffed=is_gateway_tariffed,
+        actor=viewer.name,
+        now=now,
+    )
+    warnings = distinct(w for contract in contracts for w in taf_mismatches(contract, period))
+    return Upload(version, period, tuple(contracts), is_gateway_tariffed, warnings=warnings)
 
 
-def _store(
-    parsed: SupplierFile, supplier: Supplier, viewer: Viewer, now: datetime
-) -> TariffVersion:
-    tariff, is_new = TariffVersion.objects.get_or_create(
+def _completed(target: Target, parsed: SupplierFile) -> Target:
+    header, period = parsed.header, parsed.period
+    return Target(
+        supplier_id=target.supplier_id or header.supplier_id,
+        usage_point_id=target.usage_point_id or header.usage_point_id,
+        customer_number=target.customer_number or header.customer_id,
+        start=period.start if period and target.start is None else target.start,
+        end=period.end if period and target.end is None else target.end,
+    )
+
+
+def _period_of(target: Target) -> Period:
+    if not target.usage_point_id or target.start is None:
+        raise InputError("To assign a tariff, name the usage point and the start.")
+    end = END_OF_TIME if target.end is None else target.end
+    if end <= target.start:
+        raise InputError("The period must end after it starts.")
+    return Period(target.start, end)
+
+
+def _store(tariff: Tariff, supplier: Supplier, viewer: Viewer, now: datetime) -> TariffVersion:
+    version, is_new = TariffVersion.objects.get_or_create(
         supplier=supplier,
-        fingerprint=canonical.fingerprint(parsed.tariff),
+        fingerprint=canonical.fingerprint(tariff),
         defaults={
-            "name": parsed.tariff.name,
-            "canonical_form": canonical.to_text(parsed.tariff),
+            "name": tariff.name,
+            "canonical_form": canonical.to_text(tariff),
+            "is_dynamic": bool(tariff.prices and tariff.prices.is_dynamic),
             "created_at": now,
         },
     )
     if is_new:
-        trail.record("tariff.added", actor=viewer.name, subject=tariff)
-    return tariff
-
-
-def _assign(
-    contract: Contract, tariff: TariffVersion, period: Period, *, is_gateway_tariffed: bool
-) -> None:
-    """The latest upload holds for its period; earlier ones keep what lies outside it."""
-    terms = {"contract": contract, "tariff": tariff, "is_gateway_tariffed": is_gateway_tariffed}
-    earlier = Assignment.objects.filter(overlapping(period), contract=contract)
-    if not period.without(assignment.period for assignment in earlier.filter(**terms)):
-        return
-    for assignment in earlier:
-        assignment.delete()
-        for rest in assignment.period.without([period]):
-            Assignment.objects.create(
-                contract=contract,
-                tariff_id=assignment.tariff_id,
-                is_gateway_tariffed=assignment.is_gateway_tariffed,
-                **period_fields(rest),
-            )
-    Assignment.objects.create(**terms, **period_fields(period))
-    record_change(contract.usage_point_id, period)
+        trail.record("tariff.added", actor=viewer.name, subject=version)
+    return version

@@ -1,7 +1,7 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from portal.api import deliveries, documents, tariffs
+from portal.api import bills, deliveries, documents, prices, tariffs
 
 app_name = "api"
 
@@ -9,6 +9,10 @@ router = SimpleRouter()
 router.register("deliveries", deliveries.Deliveries, "deliveries")
 router.register("documents", documents.Documents, "documents")
 router.register("tariffs", tariffs.Tariffs, "tariffs")
+router.register("tariff-versions", tariffs.TariffVersions, "tariff-versions")
+router.register("events", tariffs.Events, "events")
+router.register("prices", prices.Prices, "prices")
+router.register("bills", bills.Bills, "bills")
 
 _download = documents.Download.as_view()
 urlpatterns = [

@@ -61,7 +61,7 @@ def add_period(parser: ArgumentParser, *, required: bool = False) -> None:
 
 def add_reading_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what a file may not say itself")
-    group.add_argument("--column", type=_column, metavar="N", help="a table's value column, from 1")
+    group.add_argument("--column", type=column, metavar="N", help="a table's value column, from 1")
     group.add_argument("--unit", type=_unit, choices=["kW", "kWh"], help="of a table's values")
     group.add_argument("--stamp", choices=["start", "end"], help="what a row's time names")
     group.add_argument("--decimal", choices=["comma", "point"], help="a table's decimal sign")
@@ -93,7 +93,7 @@ def reading_options(options: dict[str, Any]) -> Options:
     )
 
 
-def _column(text: str) -> int:
+def column(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ArgumentTypeError("columns are counted from 1")
     return int(text)

@@ -11,7 +11,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UMLAUTS = "äöüÄÖÜß"
+_UMLAUTS = "äöüÄÖÜß€"
 
 
 def decode(data: bytes) -> str:
@@ -47,5 +47,5 @@ def _legacy_encoding(data: bytes) -> str:
     """Excel also saves "CSV (Macintosh)" and "CSV (MS-DOS)", which only their umlauts betray."""
     return max(
         ("cp1252", "mac-roman", "cp850"),
-        key=lambda encoding: sum(map(data[: 2**20].count, _UMLAUTS.encode(encoding))),
+        key=lambda encoding: sum(map(data[: 2**20].count, _UMLAUTS.encode(encoding, "ignore"))),
     )

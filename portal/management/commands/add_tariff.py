@@ -3,18 +3,23 @@ from typing import Any
 
 from django.utils import timezone
 
-from billing.tariffs.uploads import upload_tariff
-from ddd.values.clock import format_utc
+from billing.tariffs.reports import upload_report
+from billing.tariffs.uploads import Target, upload_tariff
 from portal.accounts.viewers import COMMAND_LINE
 from portal.commandline import arguments
 from portal.commandline.base import DatabaseCommand, Result
 
 
 class Command(DatabaseCommand):
-    help = "Store a tariff. A supplier XML is also assigned, and files a bill."
+    help = "Store a tariff in any notation. A supplier XML is also assigned, and files a bill."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file")
+        parser.add_argument("--prices", metavar="FILE", help="a price list for the tariff")
+        parser.add_argument("--supplier", default="", metavar="ID", help="if there are several")
+        parser.add_argument("--usage-point", default="", metavar="ID", help="to assign it to")
+        parser.add_argument("--customer", default="", metavar="NUMBER", help="of the contract")
+        arguments.add_period(parser)
         parser.add_argument("--invoice", default="", metavar="NUMBER", help="of the bill")
         parser.add_argument("--replaces", default="", metavar="NUMBER", help="a cancelled invoice")
         parser.add_argument("--no-bill", action="store_true", help="only store and assign it")
@@ -32,15 +37,16 @@ class Command(DatabaseCommand):
             invoice_number=None if options["no_bill"] else options["invoice"],
             replaces=options["replaces"],
             is_gateway_tariffed=options["gateway_tariffed"],
+            price_list=arguments.read_file(options["prices"]) if options["prices"] else None,
+            target=Target(
+                supplier_id=options["supplier"],
+                usage_point_id=options["usage_point"],
+                customer_number=options["customer"],
+                start=options["start"],
+                end=options["end"],
+            ),
         )
-        return {
-            "tariff": upload.tariff.name,
-            "fingerprint": upload.tariff.fingerprint,
-            "from": format_utc(upload.period.start),
-            "to": format_utc(upload.period.end),
-            "bill": upload.bill and str(upload.bill.public_id),
-            "warnings": list(map(str, upload.warnings)),
-        }
+        return upload_report(upload)
 
     def show(self, result: Result) -> None:
         keys = ("tariff", "from", "to", "fingerprint")

@@ -1,35 +1,109 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.core.management.base import CommandError
+
 from billing.checking.bill_check import check_bill
+from billing.pricing.verdict import Outcome
 from portal.commandline import arguments
-from portal.commandline.base import FileCommand, Result
+from portal.commandline.base import DIFFERENCE, FileCommand, Result
 
 
 class Command(FileCommand):
-    help = "Recompute a bill from files alone."
+    help = "Recompute a bill from files alone. Exits with 1 if the invoice differs."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("readings")
-        parser.add_argument("--tariff", metavar="FILE")
+        file: dict[str, Any] = {"metavar": "FILE"}
+        parser.add_argument("readings", help="in any format; a complete edition needs no more")
+        parser.add_argument("--tariff", help="in any notation", **file)
+        parser.add_argument("--bill", help="the invoiced quantities and amounts", **file)
+        parser.add_argument("--invoice", default="", metavar="NUMBER", help="if there are several")
+        parser.add_argument(
+            "--prices", action="append", default=[], help="day-ahead, or a price list", **file
+        )
+        parser.add_argument(
+            "--price-column", type=arguments.column, metavar="N", help="if not Germany's"
+        )
+        parser.add_argument("--events", help="tariff events (TAF5) that the log lacks", **file)
         parser.add_argument("--usage-point", default="", help="if the file holds several")
         arguments.add_period(parser)
         arguments.add_reading_options(parser)
 
     def run(self, **options: Any) -> Result:
+        files = ("tariff", "bill", "events")
         return check_bill(
             arguments.read_file(options["readings"]),
-            tariff=options["tariff"] and arguments.read_file(options["tariff"]),
-            start=options["start"],
-            end=options["end"],
-            usage_point=options["usage_point"],
+            **{name: arguments.read_file(options[name]) for name in files if options[name]},
+            **{name: options[name] for name in ("start", "end", "usage_point", "price_column")},
+            prices=[arguments.read_file(name) for name in options["prices"]],
+            invoice_number=options["invoice"],
+            options=arguments.reading_options(options),
         )
 
+    def complaint(self, result: Result) -> CommandError | None:
+        if result["verdict"] and result["verdict"]["outcome"] == Outcome.DIFFERS:
+            return CommandError("The invoice differs from the check.", returncode=DIFFERENCE)
+        return None
+
     def show(self, result: Result) -> None:
-        self.line(f"From {result['from']} to {result['to']}")
-        self.table(
-            ["Register", ">Quantity", "Unit"],
-            ((obis, value, result["units"][obis]) for obis, value in result["registers"].items()),
-        )
+        self.line(f"From {result['from']} to {result['to']}\n")
+        self._show_result(result)
+        if result["with_substitutes"]:
+            self.line("\nSecond result, with substitute values:\n")
+            self._show_result(result["with_substitutes"])
+        if result["verdict"]:
+            self._show_verdict(result["verdict"])
+        self.line("")
+        if any(counts := result["signatures"].values()):
+            self.line("Signatures: {} valid, {} invalid, {} unchecked".format(*counts))
+        for each in result["fingerprints"]["tariffs"]:
+            self.line(f"Tariff: RIPEMD-160 {each['ripemd160']}, SHA-256 {each['sha256']}")
         self.warn(result["warnings"])
         self.line(result["notice"])
+
+    def _show_result(self, result: Result) -> None:
+        maxima = result["maxima"]
+        self.table(
+            ["Register", ">Quantity", "Unit", "At" if maxima else ""],
+            (
+                (obis, value, result["units"][obis], maxima.get(obis, {}).get("time", ""))
+                for obis, value in result["registers"].items()
+            ),
+        )
+        self._section(
+            result["error_register"],
+            {"In register 63": "obis", "From": "from", "To": "to"}
+            | {">Quantity": "quantity", "Rule": "rule"},
+        )
+        self._section(
+            result["prepaid"],
+            {"Prepaid": "obis", ">Available": "available", ">Remaining": "remaining"}
+            | {"Exhausted": "exhausted_at", "Cut off": "cut_off_at"},
+        )
+        if statement := result["statement"]:
+            sums = {"Net": "net", "VAT": "vat", "Total": "total"}
+            self._section(
+                statement["lines"] + [{"line": n, "amount": statement[k]} for n, k in sums.items()],
+                {"Line": "line", "From": "from", "To": "to", ">Quantity": "quantity"}
+                | {"Unit": "unit", ">Price": "price", "Per": "per"}
+                | {">" + statement["currency"]: "amount"},
+            )
+
+    def _show_verdict(self, verdict: Result) -> None:
+        self._section(
+            [*verdict["quantities"]["lines"], *verdict["money"]["lines"]],
+            {"Invoice line": "line", ">Invoiced": "invoiced", ">Computed": "computed"}
+            | {">Difference": "difference", "Unit": "unit"},
+        )
+        self.line("")
+        for part in ("quantities", "money"):
+            self.line(f"{part.title()}: {verdict[part]['outcome'].replace('_', ' ')}")
+            for reason in verdict[part]["reasons"]:
+                self.line(f"  {reason}")
+        self.line(f"Verdict, {verdict['result']}: {verdict['outcome']}".replace("_", " "))
+
+    def _section(self, rows: list[Result], keys_by_head: dict[str, str]) -> None:
+        if rows:
+            self.line("")
+            cells = ([row.get(key, "") for key in keys_by_head.values()] for row in rows)
+            self.table(list(keys_by_head), cells)

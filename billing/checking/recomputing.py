@@ -1,0 +1,71 @@
+"""The registers of a check: recomputed where that is possible, else the gateway's own."""
+
+from collections.abc import Iterator
+
+from billing.checking.sources import Sources
+from billing.engine.compute import billable_lists, compute_registers
+from billing.engine.gateway import gateway_lists, read_gateway_registers
+from billing.engine.registers import Phase, Registers
+from ddd.values.messages import Message
+from ddd.values.periods import Period, hull
+from ddd.values.units import format_quantity
+
+
+def registers_of(sources: Sources) -> tuple[Registers, bool]:
+    """With whether the gateway's own registers went into them."""
+    from_gateway, to_recompute = [], []
+    for phase, is_marked in sources.phases:
+        if _counts_gateway_registers(sources, phase, is_marked=is_marked):
+            from_gateway.append(_from_gateway(sources, phase))
+        else:
+            to_recompute.append(phase)
+    result = Registers()
+    if to_recompute:
+        result = compute_registers(
+            sources.lists, to_recompute, sources.meters, occurrences=sources.occurrences
+        )
+    for part in from_gateway:
+        result.include(part)
+    if not from_gateway and any(is_marked for _phase, is_marked in sources.phases):
+        result.warnings += _disagreements(sources, result, hull(p.period for p in to_recompute))
+    return result, bool(from_gateway)
+
+
+def _counts_gateway_registers(sources: Sources, phase: Phase, *, is_marked: bool) -> bool:
+    """With an original list and a calendar, a bill is always recomputed."""
+    if not any(len(s.readings.bounding(phase.period)) for s in gateway_lists(sources.lists)):
+        return False
+    has_originals = any(
+        len(series.readings.bounding(phase.period)) > 1 for series in billable_lists(sources.lists)
+    )
+    has_calendar = phase.tariff is not None and phase.tariff.switches
+    return not has_originals or (is_marked and not has_calendar)
+
+
+def _from_gateway(sources: Sources, phase: Phase) -> Registers:
+    name = phase.tariff.name if phase.tariff else ""
+    result = read_gateway_registers(sources.lists, phase.period, tariff_name=name)
+    result.warnings.append(
+        Message(
+            "These are the gateway's own derived registers. Recomputing them takes an original "
+            "value list and a tariff with a calendar."
+        )
+    )
+    derived = {obis.quantity for obis in result.quantities}
+    others = [s for s in billable_lists(sources.lists) if s.obis.quantity not in derived]
+    totals = compute_registers(others, [Phase(phase.period, None)], sources.meters)
+    if totals.quantities:
+        result.include(totals)
+    return result
+
+
+def _disagreements(sources: Sources, recomputed: Registers, period: Period) -> Iterator[Message]:
+    for obis, quantity in read_gateway_registers(sources.lists, period).quantities.items():
+        if recomputed.quantities.get(obis, quantity) != quantity:
+            yield Message(
+                "The gateway's own register {obis} gives {theirs}, and the readings give {ours}. "
+                "The gateway did the tariffing, so its register is what counts.",
+                obis=obis,
+                theirs=format_quantity(quantity),
+                ours=format_quantity(recomputed.quantities[obis]),
+            )

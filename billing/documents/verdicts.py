@@ -1,0 +1,73 @@
+"""The check of a stored bill, on the readings that whoever asks may see."""
+
+from datetime import datetime
+
+from billing.checking.check import BillCheck, check
+from billing.checking.sources import sources_of
+from billing.documents import deadlines
+from billing.documents.assembly import assemble_bill
+from billing.editions.awaiting import awaited
+from billing.editions.document import Document
+from billing.editions.restriction import restricted
+from billing.pricing.verdict import Outcome, Verdict, unchecked
+from billing.tariffs.models import Bill
+from ddd.masterdata.access import Access, Role, Viewer
+from ddd.values.messages import InputError, Message, messages_to_json
+
+
+def check_stored_bill(bill: Bill, viewer: Viewer) -> BillCheck:
+    """The caller has checked that the viewer sees the bill."""
+    return _check(bill, assemble_bill(bill), viewer)
+
+
+def refresh_verdict(bill: Bill, *, now: datetime) -> BillCheck | None:
+    """Gives the supplier's check, unless the bill is cancelled or its data cannot be gathered."""
+    if bill.cancelled_at:
+        return None
+    try:
+        return record_verdict(bill, assemble_bill(bill), now=now)
+    except InputError as error:
+        record_obstacle(bill, error.cause, now=now)
+        return None
+
+
+def record_verdict(bill: Bill, content: Document, *, now: datetime) -> BillCheck:
+    """What is stored is the supplier's verdict, so that a list of bills reveals no reading."""
+    result = _check(bill, content, Viewer(Role.SUPPLIER, bill.contract.supplier_id))
+    verdict = result.verdict
+    deadline = deadlines.end_of_waiting(filed_at=bill.filed_at, period=content.period)
+    if verdict.outcome is Outcome.CANNOT_BE_CHECKED and now < deadline and awaited(content):
+        _store(bill, Bill.State.WAITING, verdict, now)
+    else:
+        _store(bill, Bill.State(verdict.outcome.value), verdict, now)
+    return result
+
+
+def record_obstacle(bill: Bill, reason: Message, *, now: datetime) -> None:
+    _store(bill, Bill.State.CANNOT_BE_CHECKED, unchecked(bill.figures, [reason]), now)
+
+
+def _check(bill: Bill, content: Document, viewer: Viewer) -> BillCheck:
+    if viewer.role is not Role.SUPPLIER:
+        return check(sources_of(content))
+    access = Access(viewer, bill.contract.usage_point_id)
+    sources = sources_of(restricted(content, access.periods))
+    if not sources.lists:
+        sources.obstacles.append(
+            Message("No readings have arrived of which you are named as a recipient.")
+        )
+    if not content.events and any(tariff.events for tariff in sources.tariffs):
+        sources.obstacles.append(
+            Message(
+                "The tariff switches on events, and the gateway's log of them is the customer's "
+                "alone. Upload the events of this period."
+            )
+        )
+    return check(sources)
+
+
+def _store(bill: Bill, state: Bill.State, verdict: Verdict, now: datetime) -> None:
+    fields = {"state": state, "reasons": messages_to_json(verdict.reasons), "checked_at": now}
+    if Bill.objects.filter(pk=bill.pk, cancelled_at=None).update(**fields):
+        for name, value in fields.items():
+            setattr(bill, name, value)

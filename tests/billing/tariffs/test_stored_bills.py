@@ -1,0 +1,290 @@
+"""Through the API. A day has 640 Wh HT and 320 Wh NT, and ten days at 1 EUR/kWh cost 9.60."""
+
+import json
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from lxml import etree
+from rest_framework.test import APIClient
+
+from billing.checking.bill_check import check_bill
+from billing.documents import storage
+from billing.documents.models import Document
+from billing.tariffs.models import Bill
+from ddd.formats.archives import NamedFile
+from ddd.masterdata.access import Role, Viewer
+from tests.support.pricing import HT_NT, price_file, tariff_file
+from tests.support.shared import ar2418_schema, needs_shared
+from tests.support.world import NOW, USAGE_POINT, days, supplier_file
+
+TEN_DAYS = days("2025-01-01", "2025-01-10")
+FIXED = tariff_file("vat: 0\nenergy: {HT: 1 EUR/kWh, NT: 1 EUR/kWh}", HT_NT)
+DYNAMIC = tariff_file("vat: 0\nenergy: spot hourly")
+HEADER = "invoice,usage_point,from,to,total,replaces"
+
+
+@pytest.fixture(autouse=True)
+def _frozen(time_machine):
+    time_machine.move_to(NOW, tick=False)
+
+
+class Caller:
+    def __init__(self, world, login):
+        self.client = APIClient()
+        self.client.force_authenticate(world.users[login])
+
+    def get(self, path, **parameters):
+        return self.client.get(f"/api/v1/{path}/", parameters, secure=True)
+
+    def post(self, path, file=None, **fields):
+        if file:
+            fields["file"] = SimpleUploadedFile(*file)
+        return self.client.post(f"/api/v1/{path}/", fields, format="multipart", secure=True)
+
+    def assign(self, tariff, **fields):
+        where = {"usage_point": USAGE_POINT, "from": "2025-01-01"}
+        assert self.post("tariffs", tariff, **where, **fields).status_code == 201
+
+    def prices(self, values, start=TEN_DAYS.start):
+        answer = self.post("prices", price_file(start, values), bidding_zone="DE-LU")
+        assert answer.status_code == 201
+        return answer.json()
+
+    def bill(self, total="9.60", number="R-1", **more):
+        invoice = {"invoice": number, "usage_point": USAGE_POINT, "amounts": {"total": total}}
+        text = json.dumps(invoice | {"from": "2025-01-01", "to": "2025-01-11", **more})
+        answer = self.client.post(
+            "/api/v1/bills/", text, content_type="application/json", secure=True
+        )
+        return answer.json()["bills"][0] if answer.status_code == 201 else answer.json()
+
+    def states(self, **parameters):
+        return {b["invoice"]: b["state"] for b in self.get("bills", **parameters).json()["results"]}
+
+
+@pytest.fixture
+def supplier(world):
+    return Caller(world, "supplier")
+
+
+def table(*rows):
+    lines = (f"{n},{USAGE_POINT},2025-01-01,2025-01-11,{total},{old}" for n, total, old in rows)
+    return NamedFile("bills.csv", "\n".join([HEADER, *lines]).encode())
+
+
+def complete_edition(world, viewer=None):
+    version = world.document("abrechnung").versions.order_by("number").last()
+    viewer = viewer or Viewer(Role.CUSTOMER, world.contract.customer_id)
+    edition = storage.edition_for(viewer, version, storage.COMPLETE)
+    return NamedFile(version.name, b"".join(storage.stream_member(edition, version.name)))
+
+
+class TestTariffs:
+    def test_one_that_names_no_contract_is_stored_and_assigned_later(self, world, supplier):
+        fingerprint = supplier.post("tariffs", FIXED).json()["fingerprint"]
+        assert supplier.get("tariffs").json()["results"] == []
+        path, where = f"tariff-versions/{fingerprint}/assign", {"from": "2025-01-01"}
+
+        assert (
+            Caller(world, "rival").post(path, usage_point=USAGE_POINT, **where).status_code == 404
+        )
+        assert supplier.post(path, usage_point=USAGE_POINT, **where).json()["to"] is None
+
+        (seen,) = Caller(world, "tenant").get("tariffs").json()["results"]
+        assert (seen["fingerprint"], seen["ends_at"]) == (fingerprint, None)
+
+    def test_a_failed_assignment_stores_nothing(self, supplier):
+        answer = supplier.post("tariffs", FIXED, usage_point="DE-other", **{"from": "2025-01-01"})
+
+        assert answer.status_code == 400
+        assert supplier.get("tariff-versions").json()["results"] == []
+
+    def test_a_supplier_xml_takes_a_price_list(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        price_list = b"prices: {vat: 0, energy: {1.8.1: 1 EUR/kWh, 1.8.2: 0.5 EUR/kWh}}"
+        supplier.post(
+            "tariffs", supplier_file(TEN_DAYS), prices=SimpleUploadedFile("list.yaml", price_list)
+        )
+
+        assert supplier.bill("8.00")["state"] == "agrees"
+
+
+class TestFiling:
+    def test_answers_with_the_verdict(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(FIXED)
+
+        verdict = supplier.bill("9.70", quantities={"1.8.1": "6.400 kWh"})["verdict"]
+
+        assert verdict["quantities"]["outcome"] == "agrees"
+        assert verdict["money"]["lines"][0]["difference"] == "0.10"
+        assert "TRuDI" in verdict["notice"]
+
+    def test_lets_a_bill_wait_until_its_readings_arrive(self, world, supplier):
+        supplier.assign(FIXED)
+        supplier.post("bills", table(("R-1", "9.60", ""), ("R-2", "9.61", "")))
+        assert supplier.states() == {"R-1": "waiting", "R-2": "waiting"}
+
+        world.deliver(TEN_DAYS)
+        world.work()
+
+        assert supplier.states() == {"R-1": "agrees", "R-2": "differs"}
+        assert supplier.states(state="differs") == {"R-2": "differs"}
+
+    def test_stops_waiting_with_the_abrechnung(self, world, supplier):
+        supplier.assign(FIXED)
+        supplier.bill()
+        world.work()
+
+        world.work(NOW.replace(day=25))
+
+        assert supplier.states() == {"R-1": "cannot_be_checked"}
+
+    def test_leaves_the_rest_of_a_large_upload_to_the_worker(self, world, supplier, monkeypatch):
+        monkeypatch.setattr("portal.api.bills.MAX_CHECKED_AT_ONCE", 1)
+        world.deliver(TEN_DAYS)
+        supplier.assign(FIXED)
+
+        answer = supplier.post("bills", table(("R-1", "9.60", ""), ("R-2", "9.60", ""))).json()
+        world.work()
+
+        assert [bill["state"] for bill in answer["bills"]] == ["agrees", "waiting"]
+        assert supplier.states() == {"R-1": "agrees", "R-2": "agrees"}
+
+    def test_files_none_if_one_is_wrong(self, supplier):
+        answer = supplier.post("bills", table(("R-1", "1", ""), ("R-2", "1", "R-0")))
+
+        assert "bills.csv: line 3: This contract has no invoice R-0" in answer.json()["detail"]
+        assert not Bill.objects.exists()
+
+    def test_takes_the_same_bill_once_and_refuses_other_figures(self, supplier):
+        assert supplier.bill("9.6")["id"] == supplier.bill("9.60")["id"]
+        assert "already filed" in supplier.bill("9.61")["detail"]
+
+    def test_cancels_the_bill_that_another_replaces(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(FIXED)
+        old = supplier.bill("9.70")
+
+        new = supplier.bill("9.60", "R-2", replaces="R-1")
+        world.work()
+
+        assert supplier.states() == {"R-1": "cancelled", "R-2": "agrees"}
+        assert supplier.get(f"bills/{old['id']}").json()["replaced_by"] == new["id"]
+
+    def test_builds_no_file_for_a_cancelled_bill(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(FIXED)
+
+        assert supplier.post(f"bills/{supplier.bill()['id']}/cancel").json()["state"] == "cancelled"
+        world.work()
+
+        assert world.document("abrechnung").state == Document.State.WITHDRAWN
+
+
+class TestAccess:
+    def test_keeps_others_from_a_bill(self, world, supplier):
+        path = f"bills/{supplier.bill()['id']}"
+        rival, tenant = Caller(world, "rival"), Caller(world, "tenant")
+
+        assert rival.get(path).status_code == Caller(world, "stranger").get(path).status_code == 404
+        assert rival.post(f"{path}/cancel").status_code == 404
+        assert tenant.post(f"{path}/cancel").status_code == 403
+        assert "no contract" in rival.bill()["detail"]
+
+    def test_tells_a_supplier_nothing_of_readings_that_it_does_not_get(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(FIXED)
+        world.profile.recipients.clear()
+
+        bill = supplier.bill("1.00")
+        world.work()
+
+        for answer in (
+            bill,
+            supplier.get("bills").json(),
+            supplier.get(f"bills/{bill['id']}").json(),
+        ):
+            assert "cannot_be_checked" in json.dumps(answer)
+            assert not any(
+                figure in json.dumps(answer) for figure in ('"9.60"', '"6400"', "differs")
+            )
+        own = Caller(world, "tenant").get(f"bills/{bill['id']}").json()["check"]
+        assert (own["statement"]["total"], own["verdict"]["outcome"]) == ("9.60", "differs")
+
+
+class TestPrices:
+    @pytest.fixture(autouse=True)
+    def _dynamic(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(DYNAMIC)
+
+    def test_a_later_upload_fills_gaps_and_changes_no_old_bill(self, world, supplier):
+        supplier.prices([1000] * 120)
+        assert supplier.bill("14.40")["state"] == "waiting"
+        world.work()
+        assert "day-ahead prices" in str(world.document("abrechnung").reasons)
+
+        supplier.prices([2000] * 240)
+        world.work()
+        supplier.prices([3000] * 240)
+        supplier.bill("28.80", "R-2")
+        world.work()
+
+        assert supplier.states() == {"R-1": "agrees", "R-2": "agrees"}
+        assert world.document("abrechnung").versions.count() == 1
+
+    def test_are_stored_once_and_for_one_supplier(self, world, supplier):
+        rival = Caller(world, "rival")
+
+        assert rival.prices([1000] * 240)["id"] == rival.prices([1000] * 240)["id"]
+        assert supplier.get("prices").json()["results"] == []
+        assert "no price series" in supplier.bill()["reasons"][0]
+
+    def test_need_a_bidding_zone(self, supplier):
+        answer = supplier.post("prices", price_file(TEN_DAYS.start, [1, 2]))
+
+        assert "does not name its bidding zone" in answer.json()["detail"]
+
+    def test_go_into_the_complete_edition_which_then_proves_the_bill_alone(self, world, supplier):
+        supplier.prices([1000.01, -500] * 130)
+        supplier.bill("2.41")
+        world.work()
+
+        result = check_bill(complete_edition(world))
+
+        assert result["statement"]["total"] == "2.40"  # 4.8 kWh × (1.00001 - 0.5)
+        assert result["verdict"]["money"]["lines"][0]["difference"] == "0.01"
+
+    @needs_shared
+    def test_leave_the_complete_edition_valid(self, world, supplier):
+        supplier.prices([1000] * 240)
+        supplier.bill()
+        world.work()
+
+        ar2418_schema().assertValid(etree.fromstring(complete_edition(world).data))
+
+
+class TestEvents:
+    TARIFF = tariff_file(
+        "vat: 0\nenergy: {normal: 1 EUR/kWh, peak: 2 EUR/kWh}",
+        "stages: [normal, peak]\nevents: [{id: 7, stage: peak, duration: 2 h}]",
+    )
+    EVENTS = NamedFile("events.yaml", b"occurred: [{id: 7, at: '2025-01-03T12:00'}]")
+
+    def test_count_in_the_verdict_and_in_the_document(self, world, supplier):
+        world.deliver(TEN_DAYS)
+        supplier.assign(self.TARIFF)
+        assert "Upload the events" in supplier.bill("9.68")["reasons"][0]
+
+        counts = [supplier.post("events", self.EVENTS, usage_point=USAGE_POINT) for _ in range(2)]
+        world.work()
+
+        assert [answer.json()["new_events"] for answer in counts] == [1, 0]
+        assert supplier.states() == {"R-1": "agrees"}
+        assert check_bill(complete_edition(world))["registers"]["1-0:1.8.2"] == "80"
+
+    def test_are_refused_from_another_supplier(self, world):
+        answer = Caller(world, "rival").post("events", self.EVENTS, usage_point=USAGE_POINT)
+
+        assert "no contract" in answer.json()["detail"]
