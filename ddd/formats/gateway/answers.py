@@ -17,11 +17,13 @@ MAX_OBJECTS = 500_000
 
 _HEAD_BYTES = 256 * 1024
 _SPACE = re.compile(r"\s*")
-_INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
+_INTEGER = re.compile(r"([+-]?[0-9]{1,19})(?:\.0+)?")
+# An answer is often copied out of a log or a forum, with a remark or a code fence around it.
+_WRAPPING = re.compile(rb"^[ \t]*(?:```|//|#).*$", re.MULTILINE)
 
 
 def has_any_key(data: bytes, *keys: bytes) -> bool:
-    head = safe_xml.as_utf8(data[:_HEAD_BYTES], errors="replace").lstrip()
+    head = _WRAPPING.sub(b"", safe_xml.as_utf8(data[:_HEAD_BYTES], errors="replace")).lstrip()
     return head.startswith((b"{", b"[")) and any(b'"%b"' % key in head for key in keys)
 
 
@@ -51,11 +53,11 @@ class Field:
 
     def as_integer(self, allowed: range) -> int:
         text = self.value.strip() if isinstance(self.value, str) else ""
-        if not _INTEGER.fullmatch(text) or int(text) not in allowed:
+        if not (whole := _INTEGER.fullmatch(text)) or int(whole[1]) not in allowed:
             raise self.unexpected(
                 Message("a whole number from {low} to {high}", low=allowed[0], high=allowed[-1])
             )
-        return int(text)
+        return int(whole[1])
 
     def as_instant(self) -> int:
         try:
@@ -106,8 +108,9 @@ def parse(data: bytes) -> list[Field]:
             size=MAX_BYTES // 2**20,
             count=MAX_OBJECTS,
         )
+    text = _WRAPPING.sub(b"", safe_xml.as_utf8(data))
     try:
-        documents = [Field("", value) for value in _values(safe_xml.as_utf8(data).decode())]
+        documents = [Field("", value) for value in _values(text.decode())]
     except json.JSONDecodeError as error:
         raise InputError(
             "This is not well-formed JSON: {cause}", line=error.lineno, cause=error.msg

@@ -1,9 +1,11 @@
 from dataclasses import replace
 from datetime import date, timedelta
+from decimal import Decimal
 from unittest import mock
 
 import pytest
 
+from billing.checking.bill_check import check_bill
 from billing.documents.models import Document
 from billing.documents.storage import COMPLETE, edition_for, stream_member
 from billing.tariffs.uploads import upload_tariff
@@ -260,3 +262,5 @@ class TestAbrechnung:
         assert data.count(b"<ddd:signatureVerdict>valid<") == 366 + 2
         [unexchanged] = self.DAILY.metering(year, signed=False).series
         assert sum(series.total for series in lists(contents)) == unexchanged.total
+        registers = check_bill(NamedFile("Abrechnung.xml", data))["registers"]
+        assert Decimal(registers["1-0:1.8.0"]) == unexchanged.total

@@ -34,11 +34,15 @@ def read(data: bytes, options: Options) -> Parsed:
 def _hex_digits(data: bytes) -> bytes:
     """Nothing, unless all of the data is hex."""
     text = safe_xml.as_utf8(data, errors="replace")
-    digits = text.translate(None, b" \t\r\n,:").lower().replace(b"0x", b"")
+    digits = (
+        text.replace("\xa0".encode(), b"").translate(None, b" \t\r\n,:").lower().replace(b"0x", b"")
+    )
     return digits if _HEX.fullmatch(digits) else b""
 
 
 def _from_hex(data: bytes) -> bytes:
+    if len(data) > 3 * transport.MAX_BYTES:  # two digits and a space for each byte
+        raise transport.too_large()
     if not (digits := _hex_digits(data)):
         raise InputError("This dump of SML holds something other than hex digits.")
     # A dump may start and end in the middle of a byte.

@@ -40,9 +40,7 @@ class Capture:
 
     def add(self, data: bytes) -> None:
         if len(data) > MAX_BYTES:
-            raise InputError(
-                "SML is read up to {limit} MB. Split it by period.", limit=MAX_BYTES // 2**20
-            )
+            raise too_large()
         if is_unframed(data):
             self._add_unframed(data)
             return
@@ -107,6 +105,10 @@ class Capture:
             yield Message("{count} SML frames are incomplete, and were skipped.", count=count)
         if count := self.malformed:
             yield Message("{count} SML messages are malformed, and were skipped.", count=count)
+
+
+def too_large() -> InputError:
+    return InputError("SML is read up to {limit} MB. Split it by period.", limit=MAX_BYTES // 2**20)
 
 
 def is_unframed(data: bytes) -> bool:

@@ -87,9 +87,11 @@ class TestThebensAnswer:
 
 
 class TestEmhsSnapshots:
-    @pytest.mark.parametrize("form", [b"[%b,%b]", b"%b\r\n%b\r\n"])
+    @pytest.mark.parametrize(
+        "form", [b"[%b,%b]", b"%b\r\n%b\r\n", b"```json\n%b\n// later\n%b\n```"]
+    )
     def test_join_into_one_series(self, form):
-        [series] = lists(read(form % (emh(), emh("2025-01-15T12:14:57+01:00", 1025))))
+        [series] = lists(read(form % (emh(), emh("2025-01-15T12:14:57+01:00", 1025.0))))
 
         assert (series.total, series.last) == (Decimal("2.5"), parse_instant("2025-01-15T12:15"))
         assert not series.readings.is_signed.any()
