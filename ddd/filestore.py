@@ -23,6 +23,10 @@ def open_file(key: str) -> IO[bytes]:
     return _path(key).open("rb")
 
 
+def delete(key: str) -> None:
+    _path(key).unlink(missing_ok=True)
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Readable by the owner alone, and never seen half written."""
     path.parent.mkdir(parents=True, exist_ok=True)

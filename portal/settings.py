@@ -48,6 +48,8 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "allauth.usersessions",
     "rest_framework",
 ]
 MIDDLEWARE = [
@@ -65,6 +67,8 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
+    "portal.accounts.gate.Gate",
+    "portal.accounts.staff_audit.record_staff_access",
 ]
 ROOT_URLCONF = "portal.urls"
 TEMPLATES = [
@@ -119,8 +123,9 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": seconds * 10}}
-    for task, seconds in {"documents.plan": 2, "jobs.sweep": 5}.items()
+    for task, seconds in {"documents.plan": 2, "jobs.sweep": 5, "accounts.tidy": 3600}.items()
 }
+_cache: dict[str, Any]
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
 if REDIS_URL := env.str("REDIS_URL", ""):
     _cache = {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}
@@ -128,6 +133,7 @@ if REDIS_URL := env.str("REDIS_URL", ""):
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "max_retries": 0}
 else:
     _cache = {"BACKEND": "django.core.cache.backends.db.DatabaseCache", "LOCATION": "cache"}
+    _cache["OPTIONS"] = {"MAX_ENTRIES": 100_000}  # a full cache would forget rate limits
     CELERY_BROKER_URL = "filesystem://localhost"
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "data_folder_in": str(DATA_DIR / "queue"),
@@ -158,7 +164,28 @@ ACCOUNT_LOGIN_METHODS = {"username", "email"}
 ACCOUNT_SIGNUP_FIELDS = ["username*", "email*", "password1*", "password2*"]
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = False
+ACCOUNT_FORMS = {
+    "login": "portal.accounts.forms.LoginForm",
+    "reset_password": "portal.accounts.forms.ResetPasswordForm",
+}
+ACCOUNT_RATE_LIMITS = {
+    "login_failed": "10/m/ip,5/5m/key,30/d/key",
+    "reset_password": "10/m/ip,3/h/key",
+    "activate": "10/m/ip,100/d/ip",
+    "send_mail": "20/h/user",
+}
+ACCOUNT_REAUTHENTICATION_METHODS = ["password", "mfa"]
 ALLAUTH_TRUSTED_PROXY_COUNT = PROXY_COUNT
+MFA_ADAPTER = "portal.accounts.adapter.SecondFactorAdapter"
+MFA_SUPPORTED_TYPES = ["totp", "webauthn", "recovery_codes"]
+MFA_ALLOW_UNVERIFIED_EMAIL = True  # nobody signs up, so nobody can occupy another's address
+MFA_TOTP_ISSUER = OPERATOR_NAME
+MFA_TOTP_TOLERANCE = 1
+PASSWORD_RESET_TIMEOUT = 3600
+SESSION_COOKIE_AGE = env.int("DDD_IDLE_MINUTES", 15) * 60
+SESSION_EXPIRE_AT_BROWSER_CLOSE = True
+INVITATION_DAYS = env.int("DDD_INVITATION_DAYS", 30)
+INVITATION_MAILS_PER_MINUTE = env.int("DDD_INVITATION_MAILS_PER_MINUTE", 300)
 
 # Transport and browser security
 

@@ -1,4 +1,3 @@
-from allauth.account import views as account
 from django.contrib import admin
 from django.urls import include, path
 from django.views.i18n import set_language
@@ -7,10 +6,7 @@ from portal.pages import documents, errors, home, supplier, tariffs
 
 urlpatterns = [
     path("", home.home, name="home"),
-    path("accounts/login/", account.login, name="account_login"),
-    path("accounts/logout/", account.logout, name="account_logout"),
-    path("accounts/inactive/", account.account_inactive, name="account_inactive"),
-    path("accounts/password/change/", account.password_change, name="account_change_password"),
+    path("accounts/", include("portal.accounts.urls")),
     path("", include("portal.pages.operator.urls")),
     path("language/", set_language, name="set_language"),
     path("documents/", documents.document_list, name="documents"),

@@ -1,5 +1,10 @@
 import pytest
+from django.test import Client
 from hypothesis import settings
+
+from tests.support.logins import with_second_factor
+
+Client.force_login = with_second_factor(Client.force_login)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

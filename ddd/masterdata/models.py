@@ -91,6 +91,13 @@ class Customer(models.Model):
         unique=True,
         help_text=_("The operator's own, by which an import knows this customer."),
     )
+    email = models.EmailField(_("email"), blank=True, help_text=_("Gets the invitation."))
+    postal_address = models.TextField(
+        _("postal address"),
+        max_length=400,
+        blank=True,
+        help_text=_("The lines below the name, for the activation letter."),
+    )
 
     class Meta:
         verbose_name = _("customer")

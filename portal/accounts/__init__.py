@@ -1,1 +1,1 @@
-"""Logins and API tokens."""
+"""Logins, invitations, the second factor and API tokens."""

@@ -1,7 +1,106 @@
+"""Fits allauth to this service."""
+
+import base64
+from pathlib import PurePosixPath
+from typing import Any
+
+import qrcode
 from allauth.account.adapter import DefaultAccountAdapter
+from allauth.mfa.adapter import DefaultMFAAdapter
+from allauth.mfa.models import Authenticator
+from cryptography.fernet import Fernet
+from django.contrib import messages
 from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.crypto import salted_hmac
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext_noop
+from qrcode.image.svg import SvgPathFillImage
+
+from ddd.audit import trail
+from portal.accounts import mail, sessions
+from portal.accounts.models import User
+
+# By the name of allauth's template. Each is shown on the next page, and mailed.
+_CHANGES = {
+    "password_changed": _("Your password was changed."),
+    "password_reset": _("Your password was changed."),
+    "totp_activated": _("An authenticator app was set up."),
+    "totp_deactivated": _("The authenticator app was removed."),
+    "webauthn_added": _("A passkey was added."),
+    "webauthn_removed": _("A passkey was removed."),
+    "recovery_codes_generated": _("New recovery codes were made. The old ones no longer work."),
+    "sessions_logged_out": _("All other devices were logged out."),
+}
+_MISMATCH = _("These login details are not correct.")
+
+# allauth's German for this says "du". Our catalogue comes first.
+gettext_noop("You must type the same password each time.")
 
 
 class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
+    error_messages = DefaultAccountAdapter.error_messages | {
+        "email_password_mismatch": _MISMATCH,
+        "username_password_mismatch": _MISMATCH,
+        "enter_current_password": _("This is not your current password."),
+        "too_many_login_attempts": _("Too many attempts. Please try again later."),
+        "rate_limited": _("Too many attempts. Please try again later."),
+    }
+
     def is_open_for_signup(self, request: HttpRequest) -> bool:
         return False
+
+    def is_reauthentication_required(self, **_app: Any) -> bool:
+        return sessions.age(self.request.session) > sessions.FRESH_FOR
+
+    def get_reauthentication_methods(self, user: User) -> list[dict[str, Any]]:
+        """The second factor, if there is one: an unattended browser may know the password."""
+        methods = super().get_reauthentication_methods(user)
+        return [m for m in methods if m["id"].startswith("mfa")][::-1] or list(methods)
+
+    def get_password_change_redirect_url(self, request: HttpRequest) -> str:
+        return reverse("account")
+
+    def add_message(
+        self, request: HttpRequest, level: int, message_template: str = "", *_: Any, **given: Any
+    ) -> None:
+        if text := given.get("message") or _CHANGES.get(PurePosixPath(message_template).stem):
+            messages.add_message(request, level, str(text))
+
+    def send_notification_mail(self, template_prefix: str, user: User, *_: Any) -> None:
+        change = PurePosixPath(template_prefix).name
+        trail.record(f"login.{change}", actor=user.username, subject=user)
+        mail.tell_of_change(user, str(_CHANGES[change]))
+
+    def _get_login_attempts_cache_key(self, request: HttpRequest, **credentials: str) -> str:
+        """allauth's key holds the Host header, in which each port would get its own attempts."""
+        return "login:" + credentials.get("email", credentials.get("username", "")).lower()
+
+
+class SecondFactorAdapter(DefaultMFAAdapter):  # type: ignore[misc]
+    error_messages = DefaultMFAAdapter.error_messages | {
+        "incorrect_code": _("This code is not correct, or was already used."),
+        "cannot_delete_authenticator": _("This is your only second factor. Add another first."),
+        "cannot_generate_recovery_codes": _("Set up a second factor first."),
+    }
+
+    def can_delete_authenticator(self, authenticator: Authenticator) -> bool:
+        return sessions.second_factors(authenticator.user).exclude(pk=authenticator.pk).exists()
+
+    def generate_authenticator_name(self, user: User, type: str) -> str:
+        return f"Passkey {sessions.second_factors(user).filter(type=type).count() + 1}"
+
+    def build_totp_svg(self, url: str) -> str:
+        """On white, so that it can be scanned from a dark page."""
+        return str(qrcode.make(url, image_factory=SvgPathFillImage).to_string(encoding="unicode"))
+
+    def encrypt(self, text: str) -> str:
+        return _cipher().encrypt(text.encode()).decode()
+
+    def decrypt(self, encrypted_text: str) -> str:
+        return _cipher().decrypt(encrypted_text).decode()
+
+
+def _cipher() -> Fernet:
+    key = salted_hmac("portal.accounts.second_factor", "", algorithm="sha256").digest()
+    return Fernet(base64.urlsafe_b64encode(key))

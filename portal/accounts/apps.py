@@ -1,7 +1,24 @@
 from django.apps import AppConfig
+from django.db.models.signals import post_migrate
 from django.utils.translation import gettext_lazy as _
 
 
 class AccountsConfig(AppConfig):
     name = "portal.accounts"
     verbose_name = _("Accounts")
+
+    def ready(self) -> None:
+        from allauth.mfa.signals import authenticator_added, authenticator_used
+        from django.contrib.auth.signals import user_logged_in
+
+        from ddd.jobs import queue
+        from portal.accounts import roles, sending, sessions, staff_audit
+
+        user_logged_in.connect(sessions.note_login)
+        authenticator_added.connect(sessions.note_second_factor)
+        authenticator_used.connect(sessions.note_second_factor)
+        post_migrate.connect(roles.grant_permissions)
+        staff_audit.watch_customer_data()
+        queue.register(sending.MAIL_INVITATIONS, sending.mail_invitations)
+        queue.register(sending.PRINT_LETTERS, sending.print_letters)
+        queue.register(sending.MAIL_RESET_LINK, sending.mail_reset_link)

@@ -1,4 +1,5 @@
 import uuid
+from datetime import datetime
 
 from django.contrib.auth.models import AbstractUser
 from django.db import models
@@ -18,11 +19,14 @@ class User(AbstractUser):
     supplier = models.ForeignKey(
         Supplier, models.PROTECT, verbose_name=_("supplier"), null=True, blank=True
     )
+    is_manager = models.BooleanField(_("may invite and remove logins"), default=True)
     is_demo = models.BooleanField(default=False, editable=False)
 
     class Meta:
         verbose_name = _("login")
         verbose_name_plural = _("logins")
+        permissions = [("reset_user", "Can reset a lost second factor")]
+        indexes = [models.Index(fields=["email"], name="login_by_email")]
         constraints = [
             models.CheckConstraint(
                 name="one_role_per_login",
@@ -31,6 +35,17 @@ class User(AbstractUser):
                 violation_error_message=_("A login is a customer's, a supplier's or the staff's."),
             )
         ]
+
+    def clean(self) -> None:
+        super().clean()
+        self.email = self.email.lower()  # as allauth looks it up
+
+    @property
+    def party(self) -> dict[str, int]:
+        """As a filter for the logins or invitations of the same customer or supplier."""
+        if self.customer_id:
+            return {"customer_id": self.customer_id}
+        return {"supplier_id": self.supplier_id} if self.supplier_id else {}
 
 
 class Token(models.Model):
@@ -59,3 +74,84 @@ class Token(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class StaffRole(models.TextChoices):
+    SUPPORT = "support", _("Support: reads, and resets a lost second factor")
+    OPERATOR = "operator", _("Operator: changes data and invites customers")
+    ADMINISTRATOR = "administrator", _("Administrator: also manages the staff")
+
+
+class Medium(models.TextChoices):
+    MAIL = "mail", _("By email")
+    LETTER = "letter", _("By letter")
+
+
+class Mailing(models.Model):
+    """Invitations that were issued together. Its letters make one print file."""
+
+    medium = models.CharField(_("sent as"), max_length=8, choices=Medium)
+    created_at = models.DateTimeField(_("created"))
+    created_by = models.CharField(_("actor"), max_length=256)
+    file_key = models.CharField(max_length=200, blank=True, editable=False)
+
+    class Meta:
+        verbose_name = _("mailing")
+        verbose_name_plural = _("mailings")
+
+    def __str__(self) -> str:
+        return f"{self.get_medium_display()} {self.pk}"
+
+
+class InvitationQuerySet(models.QuerySet["Invitation"]):
+    def open(self, now: datetime) -> "InvitationQuerySet":
+        return self.filter(outcome="", expires_at__gt=now)
+
+
+class Invitation(models.Model):
+    """A one-time code for a new login, or for one that was reset. Only its hash is kept."""
+
+    class Outcome(models.TextChoices):
+        USED = "used", _("Used")
+        WITHDRAWN = "withdrawn", _("Withdrawn")
+        REFUSED = "refused", _("Refused by the mail server")
+
+    public_id = models.UUIDField(default=uuid.uuid4, unique=True, editable=False)
+    sha256 = models.CharField(max_length=64, unique=True, editable=False)
+    customer = models.ForeignKey(
+        Customer, models.CASCADE, verbose_name=_("customer"), null=True, blank=True
+    )
+    supplier = models.ForeignKey(
+        Supplier, models.CASCADE, verbose_name=_("supplier"), null=True, blank=True
+    )
+    staff_role = models.CharField(_("staff role"), max_length=16, choices=StaffRole, blank=True)
+    is_manager = models.BooleanField(_("may invite and remove logins"), default=True)
+    user = models.ForeignKey(User, models.CASCADE, null=True, editable=False, related_name="+")
+    """The login that was reset."""
+    invited_by = models.ForeignKey(
+        User, models.SET_NULL, null=True, editable=False, related_name="+"
+    )
+    medium = models.CharField(_("sent as"), max_length=8, choices=Medium, default=Medium.MAIL)
+    email = models.EmailField(_("email"), blank=True)
+    mailing = models.ForeignKey(Mailing, models.CASCADE, null=True, editable=False)
+    sent_at = models.DateTimeField(_("sent"), null=True, editable=False, db_index=True)
+    expires_at = models.DateTimeField(_("expires"), editable=False)
+    outcome = models.CharField(_("outcome"), max_length=16, choices=Outcome, blank=True)
+
+    objects = InvitationQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("invitation")
+        verbose_name_plural = _("invitations")
+        constraints = [
+            models.CheckConstraint(
+                name="one_role_per_invitation",
+                condition=Q(customer__isnull=False, supplier=None, staff_role="")
+                | Q(customer=None, supplier__isnull=False, staff_role="")
+                | Q(~Q(staff_role=""), customer=None, supplier=None),
+                violation_error_message=_("A login is a customer's, a supplier's or the staff's."),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.email or str(self.customer)

@@ -1,10 +1,11 @@
 from dataclasses import dataclass
 
 from django.utils import timezone
-from rest_framework import authentication, exceptions
+from rest_framework import authentication, exceptions, permissions
 from rest_framework.request import Request
 
 from ddd.deliveries.models import Sender
+from portal.accounts import roles
 from portal.accounts.models import Token, User
 from portal.accounts.tokens import find_token
 
@@ -26,6 +27,9 @@ class TokenAuthentication(authentication.BaseAuthentication):
         if token and token.sender:
             return SenderCaller(token.sender), token
         if token and token.user:
+            is_change = request.method not in permissions.SAFE_METHODS
+            if is_change and (token.user.customer_id or roles.only_reads(token.user)):
+                raise exceptions.PermissionDenied("This token can only read.")
             return token.user, token
         raise exceptions.AuthenticationFailed("The token is not known, or has expired.")
 

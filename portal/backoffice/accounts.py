@@ -1,40 +1,181 @@
+"""Logins and tokens. Nobody here can set a password, see a secret or act as someone else."""
+
+from importlib import import_module
 from typing import Any
 
-from django.contrib import admin, messages
-from django.contrib.auth import admin as auth
-from django.forms import ModelForm
-from django.http import HttpRequest
+from django import forms
+from django.apps import apps
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path, reverse
+from django.utils import timezone
+from django.utils.decorators import method_decorator
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from portal.accounts.models import Token, User
-from portal.accounts.tokens import issue_token
+from ddd.audit import trail
+from ddd.values.messages import InputError
+from portal.accounts import logins, sessions
+from portal.accounts.models import Medium, Token, User
+from portal.accounts.tokens import issue_token, revoke_token
+from portal.accounts.views.access import fresh_login_required, user_of
+from portal.wording import translated
 
-_ROLE = (_("Role"), {"fields": ["email", "customer", "supplier"]})
+# Their pages would show session keys and second factors, or let a group be given any right.
+for _label in ("auth", "account", "mfa", "usersessions"):
+    _app = apps.get_app_config(_label)
+    import_module(f"{_app.name}.admin")
+    admin.site.unregister([model for model in _app.get_models() if admin.site.is_registered(model)])
+
+fresh = method_decorator(fresh_login_required)
+
+
+def may_manage(request: HttpRequest, *, is_staff: bool) -> bool:
+    """The staff's logins are an administrator's business."""
+    return not is_staff or user_of(request).is_superuser
+
+
+def form_page(page: admin.ModelAdmin[Any], request: HttpRequest, **context: Any) -> HttpResponse:
+    context = page.admin_site.each_context(request) | {"opts": page.opts} | context
+    return TemplateResponse(request, "admin/accounts/form.html", context)
+
+
+class ResetForm(forms.Form):
+    identity_check = forms.CharField(
+        label=_("How did you check who is asking?"),
+        min_length=10,
+        max_length=1000,
+        widget=forms.Textarea({"rows": 3, "cols": 60}),
+    )
+    medium = forms.ChoiceField(label=_("New code"), choices=Medium.choices)
 
 
 @admin.register(User)
-class UserAdmin(auth.UserAdmin[User]):
+class UserAdmin(admin.ModelAdmin[User]):
     list_display = ["username", "email", "customer", "supplier", "is_staff", "is_active"]
-    list_select_related = autocomplete_fields = ("customer", "supplier")
-    add_fieldsets = ((None, {"fields": ["username", "password1", "password2"]}), _ROLE)  # type: ignore[assignment]
-    fieldsets = [
-        (None, {"fields": ["username", "password", "is_active"]}),
-        _ROLE,  # type: ignore[list-item]
-        (_("Staff"), {"fields": ["is_staff", "is_superuser", "groups"]}),
-    ]
+    list_select_related = ["customer", "supplier"]
+    list_filter = ["is_active", "is_staff"]
+    search_fields = ["username", "email", "customer__name", "supplier__name"]
+    ordering = ["username"]
+    readonly_fields = [*list_display, "last_login", "second_factor"]
+    actions = ["revoke"]
+
+    def get_fields(self, request: HttpRequest, obj: User | None = None) -> list[Any]:
+        rights = ["is_superuser", "groups"] if obj and obj.is_staff else ["is_manager"]
+        return [*self.readonly_fields, *rights]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
+        return super().has_change_permission(request) and (not obj or self._may(request, obj))
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.reset_view)
+        return [
+            path("<int:object_id>/reset/", view, name="accounts_user_reset"),
+            *super().get_urls(),
+        ]
+
+    def change_view(self, request: HttpRequest, *arguments: Any, **route: Any) -> HttpResponse:
+        view = super().change_view
+        guarded = fresh_login_required(view) if request.method == "POST" else view
+        return guarded(request, *arguments, **route)
+
+    def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
+        obj.save(update_fields=["is_manager", "is_superuser"])
+        changed = " ".join(form.changed_data)
+        trail.record("login.changed", actor=user_of(request).username, subject=obj, fields=changed)
+
+    @admin.display(description=_("Second factor"))
+    def second_factor(self, user: User) -> str:
+        state = _("Is set up") if sessions.second_factors(user).exists() else _("Not set up")
+        link = reverse("admin:accounts_user_reset", args=[user.pk])
+        return format_html('{} · <a href="{}">{}</a>', state, link, _("Reset login"))
+
+    @fresh
+    def reset_view(self, request: HttpRequest, object_id: int) -> HttpResponse:
+        user = get_object_or_404(User, pk=object_id, is_active=True)
+        if not (request.user.has_perm("accounts.reset_user") and self._may(request, user)):
+            raise PermissionDenied
+        form = ResetForm(request.POST or None)
+        if form.is_valid():
+            try:
+                logins.reset_second_factor(
+                    user, **form.cleaned_data, actor=user_of(request).username, now=timezone.now()
+                )
+            except InputError as error:
+                form.add_error("medium", translated(error.message))
+            else:
+                self.message_user(request, _("The login is reset, and a new code is on its way."))
+                return redirect("admin:accounts_user_changelist")
+        explanation = _(
+            "This ends the password, the second factors, all sessions and all tokens. A new code "
+            "goes to the address on file. Your note is kept in the audit trail."
+        )
+        return form_page(
+            self, request, title=_("Reset login"), subtitle=user, explanation=explanation, form=form
+        )
+
+    @admin.action(description=_("Remove login"), permissions=["change"])
+    @fresh
+    def revoke(self, request: HttpRequest, users: QuerySet[User]) -> Any:
+        if not all(self._may(request, user) for user in users):
+            raise PermissionDenied
+        for user in users:
+            logins.revoke_login(user, actor=user_of(request).username)
+        self.message_user(request, _("The login was removed."))
+
+    def _may(self, request: HttpRequest, user: User) -> bool:
+        return user != request.user and may_manage(request, is_staff=user.is_staff)
+
+
+class SenderTokenForm(forms.ModelForm[Token]):
+    class Meta:
+        model = Token
+        fields = ["name", "sender", "expires_at"]
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.fields["sender"].required = True
 
 
 @admin.register(Token)
 class TokenAdmin(admin.ModelAdmin[Token]):
-    list_display = ["name", "user", "sender", "created_at", "expires_at"]
-    list_select_related = autocomplete_fields = ("user", "sender")
+    """Makes senders' tokens only. A login makes its own."""
+
+    list_display = fields = ("name", "user", "sender", "created_at", "expires_at")
+    list_select_related = ["user", "sender"]
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
 
-    def save_model(
-        self, request: HttpRequest, obj: Token, form: ModelForm[Token], change: bool
-    ) -> None:
-        secret = issue_token(obj, actor=request.user.get_username())
-        text = _("Copy the token now. It is not shown again: %(secret)s")
-        messages.warning(request, text % {"secret": secret})
+    @fresh
+    def add_view(self, request: HttpRequest, *_route: Any, **_options: Any) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        form = SenderTokenForm(request.POST or None)
+        if not form.is_valid():
+            explanation = _("With a token, a sender can hand in deliveries.")
+            return form_page(
+                self, request, title=_("Make token"), explanation=explanation, form=form
+            )
+        secret = issue_token(form.instance, actor=user_of(request).username)
+        explanation = _("Copy it now. It is not shown again.")
+        return form_page(
+            self, request, title=_("New token"), explanation=explanation, secret=secret
+        )
+
+    def delete_model(self, request: HttpRequest, obj: Token) -> None:
+        revoke_token(obj, actor=user_of(request).username)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Token]) -> None:
+        for token in queryset:
+            self.delete_model(request, token)

@@ -1,5 +1,13 @@
 """Django looks for this module. Each import registers its pages."""
 
-from portal.backoffice import accounts, deliveries, documents, masterdata, operation, trust
+from portal.backoffice import (
+    accounts,
+    deliveries,
+    documents,
+    invitations,
+    masterdata,
+    operation,
+    trust,
+)
 
-__all__ = ["accounts", "deliveries", "documents", "masterdata", "operation", "trust"]
+__all__ = ["accounts", "deliveries", "documents", "invitations", "masterdata", "operation", "trust"]

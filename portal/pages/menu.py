@@ -34,7 +34,7 @@ _STAFF: list[Entry] = [
     Entry(_("Back-office"), "admin:index", "tools", is_tab=True),
 ]
 _EVERYONE: list[Entry] = [
-    Entry(_("Account"), "account_change_password", "user"),
+    Entry(_("Account"), "account", "user"),
 ]
 
 

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 import portal
 from ddd.values.messages import InputError
 from portal import database
+from portal.accounts.models import User
 from portal.demo import setup as demo
 from portal.serving import programs, tls
 from portal.serving.supervisor import Supervisor
@@ -111,4 +112,6 @@ def _greeting(url: str, logins: list[demo.Login]) -> Iterator[str]:
         yield f"\n  {'Login':<20}{'Password':<20}Role"
         yield from (f"  {login.name:<20}{login.password:<20}{login.role}" for login in logins)
         yield "\nOlder history fills in over the next minutes."
+    elif not User.objects.filter(is_staff=True, is_active=True).exists():
+        yield "There is no staff login yet. Make the first with: datendienst invite_staff EMAIL"
     yield f"Data folder: {settings.DATA_DIR}. Stop with Ctrl-C.\n"

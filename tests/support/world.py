@@ -16,12 +16,12 @@ from ddd.masterdata.access import Role, Viewer
 from ddd.simulator import Household
 from ddd.values.clock import BERLIN, format_utc, local_midnight, to_datetime
 from ddd.values.periods import Period
-from portal.accounts.models import User
+from tests.support import logins
 
 USAGE_POINT = "DE0001234567890000000000000000001"
 GATEWAY, METER = "EPPC0000000001", "1ABC0012345678"
 SUPPLIER, CUSTOMER_NUMBER = "9900000000004", "K-1"
-PASSWORD = "correct horse battery"
+PASSWORD = logins.PASSWORD
 
 JANUARY = Period.of_month(date(2025, 1, 1))
 NOW = datetime(2025, 2, 10, 12, tzinfo=BERLIN)  # a Monday
@@ -133,10 +133,7 @@ class World:
             for name in ("tenant", "next", "stranger")
         }
         parties |= {"supplier": {"supplier": self.supplier}, "rival": {"supplier": self.rival}}
-        self.users = {
-            name: User.objects.create_user(name, f"{name}@example.org", PASSWORD, **party)
-            for name, party in parties.items()
-        }
+        self.users = {name: logins.add_login(name, **party) for name, party in parties.items()}
         self.contract = self._contract("tenant", CUSTOMER_NUMBER, JANUARY.starts_at)
 
     def deliver(self, period, *, now=NOW, **options):

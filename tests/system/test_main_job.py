@@ -7,8 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.installation import ROOT, wait_for
+from tests.support.logins import log_in
 from tests.support.trudi_rules import broken_by_readings_file
-from tests.support.world import JANUARY, PASSWORD, days, readings_file, supplier_file
+from tests.support.world import JANUARY, days, readings_file, supplier_file
 
 pytestmark = pytest.mark.processes
 
@@ -17,12 +18,7 @@ WEEK = days("2025-01-06", "2025-01-12")
 
 def logged_in(browser, installation, name):
     page = browser.new_context(ignore_https_errors=True, base_url=installation.url).new_page()
-    page.goto("/")
-    page.fill("[name=login]", name)
-    page.fill("[name=password]", PASSWORD)
-    page.keyboard.press("Enter")
-    page.wait_for_url(lambda url: "/accounts/" not in url)
-    return page
+    return log_in(page, name)
 
 
 def open_document(page, name):

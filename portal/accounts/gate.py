@@ -1,0 +1,59 @@
+"""Stands before every view, so that a new route is closed to half a login without doing a thing."""
+
+from collections.abc import Callable
+
+from django.contrib.auth import logout
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.utils.deprecation import MiddlewareMixin
+from rest_framework.permissions import SAFE_METHODS
+
+from portal.accounts import roles, sessions
+from portal.accounts.models import User
+from portal.api.problems import problem_response
+
+_OPEN_DURING_SETUP = {
+    *("mfa_index", "mfa_activate_totp", "mfa_add_webauthn"),
+    *("account_reauthenticate", "account_logout", "set_language"),
+    *("imprint", "privacy", "manifest", "theme", "logo", "icon"),
+}
+# The back-office checks permissions itself, and one's own account is not the customers' data.
+_WRITABLE_BY_SUPPORT = ("/admin/", "/accounts/", "/language/")
+
+
+class Gate(MiddlewareMixin):
+    def process_view(
+        self, request: HttpRequest, _view: Callable[..., object], *_arguments: object
+    ) -> HttpResponseBase | None:
+        user = request.user
+        if not isinstance(user, User):
+            return None
+        is_complete = sessions.is_complete(request.session, user)
+        # Whoever had only the password must not profit when the owner sets up a second factor.
+        is_overtaken = not is_complete and sessions.second_factors(user).exists()
+        if is_overtaken or sessions.age(request.session) > sessions.LONGEST:
+            logout(request)
+            return None
+        sessions.keep_alive(request)
+        if not is_complete:
+            return _send_to_setup(request)
+        if request.method not in SAFE_METHODS and roles.only_reads(user):
+            return _refuse_change(request)
+        return None
+
+
+def _send_to_setup(request: HttpRequest) -> HttpResponseBase | None:
+    if request.resolver_match and request.resolver_match.view_name in _OPEN_DURING_SETUP:
+        return None
+    if request.path_info.startswith("/api/"):
+        return problem_response(403, "Set up a second factor first.")
+    return redirect("mfa_index")
+
+
+def _refuse_change(request: HttpRequest) -> HttpResponseBase | None:
+    if request.path_info.startswith(_WRITABLE_BY_SUPPORT):
+        return None
+    if request.path_info.startswith("/api/"):
+        return problem_response(403, "This login can only read.")
+    raise PermissionDenied

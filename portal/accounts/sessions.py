@@ -1,0 +1,50 @@
+"""What a browser's session has proved, and when."""
+
+import time
+from datetime import timedelta
+
+from allauth.mfa.models import Authenticator
+from allauth.usersessions.models import UserSession
+from django.conf import settings
+from django.contrib.sessions.backends.base import SessionBase
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from portal.accounts.models import User
+
+FRESH_FOR = timedelta(minutes=5)
+LONGEST = timedelta(hours=12)
+_RENEW_EVERY_SECONDS = 60
+_PROVED_BY, _LOGGED_IN_AT, _RENEWED_AT = "second_factor_of", "logged_in_at", "renewed_at"
+
+
+def second_factors(user: User) -> QuerySet[Authenticator]:
+    return Authenticator.objects.filter(user=user).exclude(type=Authenticator.Type.RECOVERY_CODES)
+
+
+def note_login(request: HttpRequest, **_signal: object) -> None:
+    request.session[_LOGGED_IN_AT] = request.session[_RENEWED_AT] = time.time()
+
+
+def note_second_factor(request: HttpRequest, user: User, **_signal: object) -> None:
+    mark_as_proved(request.session, user)
+
+
+def mark_as_proved(session: SessionBase, user: User) -> None:
+    session[_PROVED_BY] = user.pk
+
+
+def is_complete(session: SessionBase, user: User) -> bool:
+    """Owning a second factor is not enough: this very session must have shown it."""
+    return session.get(_PROVED_BY) == user.pk or (settings.IS_DEMO and user.is_demo)
+
+
+def age(session: SessionBase) -> timedelta:
+    return timedelta(seconds=time.time() - session.get(_LOGGED_IN_AT, 0))
+
+
+def keep_alive(request: HttpRequest) -> None:
+    """A session expires unless it is saved, and saving on each request would slow every page."""
+    if time.time() - request.session.get(_RENEWED_AT, 0) > _RENEW_EVERY_SECONDS:
+        request.session[_RENEWED_AT] = time.time()
+        UserSession.objects.create_from_request(request)

@@ -1,0 +1,66 @@
+"""The account's first page, and its email address."""
+
+import logging
+
+from allauth.core import ratelimit
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth.decorators import login_required
+from django.core import signing
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_GET
+
+from portal.accounts import logins, mail
+from portal.accounts.forms import EmailForm
+from portal.accounts.models import User
+from portal.accounts.views.access import fresh_login_required, user_of
+
+logger = logging.getLogger(__name__)
+
+
+@login_required
+@require_GET
+def overview(request: HttpRequest) -> HttpResponse:
+    return render(request, "account/overview.html")
+
+
+@fresh_login_required
+def change_email(request: HttpRequest) -> HttpResponse:
+    form = EmailForm(request.POST or None)
+    if form.is_valid():
+        if not ratelimit.consume(request, action="send_mail"):
+            return render(request, "429.html", status=429)
+        email = form.cleaned_data["email"]
+        key = _signer(user_of(request)).sign_object(email)
+        link = settings.PUBLIC_URL + reverse("account_confirm_email", args=[key])
+        try:
+            mail.compose(email, _("Confirm your email address"), "confirm_email", link=link).send()
+        except OSError:
+            logger.exception("A confirmation link could not be sent")
+            form.add_error("email", _("We could not send a mail to this address."))
+        else:
+            messages.success(request, _("We have sent a link to the new address. Please open it."))
+            return redirect("account")
+    return render(request, "account/email_change.html", {"form": form})
+
+
+@login_required
+def confirm_email(request: HttpRequest, key: str) -> HttpResponse:
+    user = user_of(request)
+    try:
+        email = _signer(user).unsign_object(key, max_age=settings.PASSWORD_RESET_TIMEOUT)
+    except signing.BadSignature:
+        return render(request, "account/email_confirm.html", status=404)
+    if request.method != "POST":
+        return render(request, "account/email_confirm.html", {"email": email})
+    logins.change_email(user, email)
+    messages.success(request, _("Your email address was changed."))
+    return redirect("account")
+
+
+def _signer(user: User) -> signing.TimestampSigner:
+    """A link is for one login, and ends when its address or password changes."""
+    return signing.TimestampSigner(salt=f"email:{user.email}:{user.get_session_auth_hash()}")

@@ -1,0 +1,68 @@
+"""Logging in with a second factor."""
+
+import base64
+import time
+from collections import Counter
+
+from cryptography.hazmat.primitives.hashes import SHA1
+from cryptography.hazmat.primitives.twofactor.totp import TOTP
+
+PASSWORD = "correct horse battery"
+TOTP_SECRET = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"
+
+_next_step = Counter()
+
+
+def totp(secret=TOTP_SECRET, *, steps_ahead=0):
+    """What an authenticator app shows, by another implementation than the server's."""
+    key = base64.b32decode("".join(secret.split()), casefold=True)
+    return TOTP(key, 6, SHA1(), 30).generate(time.time() + steps_ahead * 30).decode()
+
+
+def add_login(name, *, role="", **fields):
+    """With PASSWORD and an authenticator app. `role` is a staff role."""
+    from allauth.mfa.totp.internal.auth import TOTP
+
+    from portal.accounts.models import User
+    from portal.accounts.roles import assign_role
+
+    user = User.objects.create_user(name, f"{name}@example.org", PASSWORD, **fields)
+    if role:
+        assign_role(user, role)
+    TOTP.activate(user, TOTP_SECRET)
+    return user
+
+
+def log_in(page, name, password=PASSWORD):
+    """In a browser, by keyboard. A demo login is not asked for a code."""
+    page.goto("/accounts/login/")
+    page.fill("[name=login]", name)
+    page.fill("[name=password]", password)
+    page.keyboard.press("Enter")
+    page.wait_for_url(lambda url: not url.endswith("/accounts/login/"))
+    if "/second-factor/" in page.url:
+        page.fill("[name=code]", _unused_code((page.url, name)))
+        page.keyboard.press("Enter")
+    page.wait_for_url(lambda url: "/accounts/" not in url)
+    return page
+
+
+def _unused_code(login):
+    """A code works once, and the server takes the next one early."""
+    while _next_step[login] > (now := int(time.time() // 30)) + 1:
+        time.sleep(1)
+    step = max(now, _next_step[login])
+    _next_step[login] = step + 1
+    return totp(steps_ahead=step - now)
+
+
+def with_second_factor(force_login):
+    def force_complete_login(client, user, backend=None):
+        from portal.accounts.sessions import mark_as_proved
+
+        force_login(client, user, backend)
+        session = client.session
+        mark_as_proved(session, user)
+        session.save()
+
+    return force_complete_login
