@@ -8,10 +8,12 @@ from django.utils import timezone
 from django.utils.http import content_disposition_header
 
 from billing.documents import storage
-from billing.documents.models import StoredEdition
+from billing.documents.models import StoredEdition, Version
 from billing.documents.queries import visible_version
 from ddd.audit import trail
-from ddd.masterdata.access import Viewer
+from ddd.masterdata.access import Role, Viewer
+from ddd.readings import logbook
+from ddd.values.messages import Message
 
 FETCHED = "document.fetched"
 
@@ -45,4 +47,16 @@ def download(
     trail.record(
         FETCHED, actor=viewer.name, subject=stored.version, edition=edition, file=saved_as.name
     )
+    _note_in_log(viewer, stored.version, saved_as.name)
     return response
+
+
+def _note_in_log(viewer: Viewer, version: Version, file: str) -> None:
+    """The customer can see who got their data."""
+    if viewer.role is Role.SUPPLIER:
+        text = Message("{file} was sent to the supplier {name}.", file=file, name=version.supplier)
+    elif viewer.role is Role.CUSTOMER:
+        text = Message("{file} was sent to the login {name}.", file=file, name=viewer.name)
+    else:
+        text = Message("{file} was sent to the operator's staff.", file=file)
+    logbook.note(version.document.contract, text, at=timezone.now())

@@ -24,6 +24,9 @@ PRIVACY_NOTICE = env.str("DDD_PRIVACY_NOTICE", "")
 TLS_CERTIFICATE = env.str("DDD_TLS_CERTIFICATE", "")
 TLS_KEY = env.str("DDD_TLS_KEY", "")
 PROXY_COUNT = env.int("DDD_PROXY_COUNT", 0)
+PROXY_ADDRESSES = env.list("DDD_PROXY_ADDRESSES", default=["127.0.0.1", "::1"])
+CLIENT_CERTIFICATE_HEADER = env.str("DDD_CLIENT_CERTIFICATE_HEADER", "")
+INBOX_DIR = env.str("DDD_INBOX_DIR", "") or DATA_DIR / "inbox"
 
 _PACKAGE = Path(__file__).parent
 _ASSETS = _PACKAGE / "_assets" if (_PACKAGE / "_assets").is_dir() else _PACKAGE.parent
@@ -34,6 +37,7 @@ INSTALLED_APPS = [
     "portal.backoffice",
     "billing.documents",
     "billing.tariffs",
+    "ddd.quality",
     "ddd.deliveries",
     "ddd.readings",
     "ddd.trust",
@@ -123,7 +127,14 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": seconds * 10}}
-    for task, seconds in {"documents.plan": 2, "jobs.sweep": 5, "accounts.tidy": 3600}.items()
+    for task, seconds in {
+        "documents.plan": 2,
+        "jobs.sweep": 5,
+        "accounts.tidy": 3600,
+        "deliveries.collect": 10,
+        "quality.check": 30,
+        "quality.silence": 900,
+    }.items()
 }
 _cache: dict[str, Any]
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
@@ -212,6 +223,7 @@ CONTENT_SECURITY_POLICY = {
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
         "portal.api.authentication.TokenAuthentication",
+        "portal.api.client_certificates.ClientCertificateAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ddd.formats import ar2418, archives, gateway, greenbutton, market
+from ddd.formats import ar2418, archives, gateway, greenbutton, logbook, market
 from ddd.formats.archives import NamedFile, unpack
 from ddd.formats.gateway.cms import envelope
 from ddd.formats.options import NO_OPTIONS, Options
@@ -89,6 +89,7 @@ def _read_ar2418(data: bytes, _options: Options) -> Parsed:
 _formats += [
     Format("vde-ar-e-2418-6", ar2418.recognises, _read_ar2418),
     Format("greenbutton", greenbutton.recognises, greenbutton.read),
+    logbook.FORMAT,
     *gateway.FORMATS,
     *market.FORMATS,
 ]

@@ -8,7 +8,7 @@ from functools import cached_property
 from django.db.models import QuerySet
 
 from ddd.masterdata.fields import obis_list
-from ddd.masterdata.models import Contract, EvaluationProfile
+from ddd.masterdata.models import Contract, EvaluationProfile, UsagePoint
 from ddd.values.directions import Direction
 from ddd.values.periods import ALWAYS, Period, union
 from ddd.values.series import ChannelKey, Origin
@@ -41,6 +41,12 @@ def visible_contracts(viewer: Viewer) -> QuerySet[Contract]:
             return Contract.objects.all()
         case Role.NOBODY:
             return Contract.objects.none()
+
+
+def visible_usage_points(viewer: Viewer) -> QuerySet[UsagePoint]:
+    if viewer.role is Role.OPERATOR:
+        return UsagePoint.objects.all()
+    return UsagePoint.objects.filter(pk__in=visible_contracts(viewer).values("usage_point"))
 
 
 class Access:

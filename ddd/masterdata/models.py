@@ -106,6 +106,13 @@ class Customer(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        self.reference = normalise_id(self.reference or "") or None
+        super().save(**options)
+
+    def clean(self) -> None:
+        self.reference = normalise_id(self.reference or "") or None
+
 
 class UsagePoint(Identified):
     identifier = models.CharField(_("usage point id"), max_length=256)

@@ -8,7 +8,7 @@ from portal.api.authentication import SenderCaller
 
 
 class IsSender(permissions.BasePermission):
-    message = "This takes a sender's token."
+    message = "This takes a sender's token or client certificate."
 
     def has_permission(self, request: Request, view: APIView) -> bool:
         return isinstance(request.user, SenderCaller)

@@ -1,7 +1,7 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from portal.api import bills, deliveries, documents, prices, tariffs
+from portal.api import bills, deliveries, documents, logs, masterdata, prices, tariffs
 
 app_name = "api"
 
@@ -17,6 +17,8 @@ router.register("bills", bills.Bills, "bills")
 _download = documents.Download.as_view()
 urlpatterns = [
     *router.urls,
+    path("logs/", logs.Logs.as_view(), name="logs"),
+    path("master-data/", masterdata.MasterData.as_view(), name="master-data"),
     path("files/<uuid:version_id>/<slug:edition>.<slug:packing>", _download, name="download"),
     path("files/<uuid:version_id>/<slug:edition>/<path:file>", _download, name="download-file"),
 ]

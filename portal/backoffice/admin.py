@@ -7,7 +7,17 @@ from portal.backoffice import (
     invitations,
     masterdata,
     operation,
+    quality,
     trust,
 )
 
-__all__ = ["accounts", "deliveries", "documents", "invitations", "masterdata", "operation", "trust"]
+__all__ = [
+    "accounts",
+    "deliveries",
+    "documents",
+    "invitations",
+    "masterdata",
+    "operation",
+    "quality",
+    "trust",
+]

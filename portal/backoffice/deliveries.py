@@ -1,29 +1,106 @@
+import re
+from functools import partial
+from typing import Any
+
+from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern, path, reverse
 from django.utils import timezone
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from ddd.deliveries.models import Delivery, Sender
-from ddd.deliveries.receiving import PROCESS
-from ddd.jobs import queue
+from ddd.deliveries import processing, receiving
+from ddd.deliveries.instructions import Instructions
+from ddd.deliveries.models import ClientCertificate, Delivery, Sender
+from ddd.deliveries.senders import sender_changed
+from ddd.formats.archives import NamedFile, read_limited
+from ddd.readings.models import Book
 from portal.backoffice.base import ReadOnlyAdmin, paragraphs
-from portal.wording import translated_all
+from portal.backoffice.forms import Results, form_page
+from portal.wording import translated, translated_all
+
+
+class FingerprintForm(forms.ModelForm[ClientCertificate]):
+    sha256 = forms.CharField(label=_("SHA-256 fingerprint"), widget=forms.TextInput({"size": 96}))
+
+    def clean_sha256(self) -> str:
+        digits = re.sub(r"[\s:]", "", self.cleaned_data["sha256"].rpartition("=")[2]).lower()
+        if not re.fullmatch("[0-9a-f]{64}", digits):
+            raise forms.ValidationError(_("Give 64 hex digits. Colons are allowed."))
+        return digits
+
+
+class ClientCertificates(admin.TabularInline[ClientCertificate, Sender]):
+    model, form, extra = ClientCertificate, FingerprintForm, 0
 
 
 @admin.register(Sender)
 class SenderAdmin(admin.ModelAdmin[Sender]):
+    list_display = ["name", "delivers_for_all", "folder"]
     search_fields = ordering = ("name",)
+    autocomplete_fields = ["gateways", "usage_points"]
+    inlines = [ClientCertificates]
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        sender_changed(form.instance, now=timezone.now())
+
+
+class ManyFilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class ManyFilesField(forms.FileField):
+    widget = ManyFilesInput
+
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        return [forms.FileField.clean(self, file) for file in data or [None]]
+
+
+def _optional(label: Any, *choices: tuple[str, Any]) -> forms.Field:
+    if choices:
+        return forms.ChoiceField(label=label, choices=[("", "–"), *choices], required=False)
+    return forms.CharField(label=label, required=False)
+
+
+class UploadForm(forms.Form):
+    files = ManyFilesField(  # type: ignore[assignment]
+        label=_("Files"),
+        allow_empty_file=True,
+        help_text=_("Many files, or a zip. Fill in the rest only if the files do not say it."),
+    )
+    usage_point = _optional(_("Usage point"))
+    meter = _optional(_("Meter"))
+    gateway = _optional(_("Gateway"))
+    obis = _optional("OBIS")
+    column = _optional(_("Column of the values, from 1"))
+    unit = _optional(_("Unit"), ("kWh", "kWh"), ("kW", "kW"))
+    stamp = _optional(_("A row's time is the"), ("start", _("Start")), ("end", _("End")))
+    decimal = _optional(_("Decimal sign"), ("comma", _("Comma")), ("point", _("Point")))
+    date_order = _optional(
+        _("Dates such as 01/02/2025"), ("dmy", _("Day first")), ("mdy", _("Month first"))
+    )
+    zone = _optional(_("Time zone"))
+    time_reference = _optional(_("Seconds index and its time (INDEX=TIME)"))
+    public_key = _optional(_("Public key from the meter's plate"))
+    log = _optional(_("Log entries are from the"), *Book.choices[:2])
 
 
 @admin.register(Delivery)
 class DeliveryAdmin(ReadOnlyAdmin):
     list_display = ["name", "received_at", "sender", "state", "readings", "conflicts"]
-    fields = [*list_display, "new_readings", "format", "size", "sha256", "report"]
+    fields = [
+        *list_display,
+        *("new_readings", "format", "size", "sha256", "instructions", "released_by", "report"),
+    ]
     list_filter = ["state", "sender"]
     list_select_related = ["sender"]
     search_fields = ["name", "=sha256"]
-    actions = ["retry"]
+    actions = ["retry", "release"]
+    change_list_template = "admin/list_with_tool.html"
+    tool_url, tool_label = "admin:upload-deliveries", _("Upload deliveries")
 
     @admin.display(description=_("report"))
     def report(self, delivery: Delivery) -> str:
@@ -31,6 +108,40 @@ class DeliveryAdmin(ReadOnlyAdmin):
 
     @admin.action(description=_("Process again"), permissions=["operate"])
     def retry(self, request: HttpRequest, deliveries: QuerySet[Delivery]) -> None:
-        for delivery in deliveries.exclude(state=Delivery.State.STORED):
-            queue.request(PROCESS, delivery.pk, now=timezone.now())
+        receiving.retry(deliveries, now=timezone.now())
         self.message_user(request, _("The work is queued."))
+
+    @admin.action(description=_("Release despite the envelope"), permissions=["operate"])
+    def release(self, request: HttpRequest, deliveries: QuerySet[Delivery]) -> None:
+        actor, now = request.user.get_username(), timezone.now()
+        count = sum(processing.release(delivery, actor=actor, now=now) for delivery in deliveries)
+        self.message_user(request, _("Deliveries released: %(count)s.") % {"count": count})
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.upload_page)
+        return [path("upload/", view, name="upload-deliveries"), *super().get_urls()]
+
+    def upload_page(self, request: HttpRequest) -> HttpResponse:
+        act, permissions = partial(_upload, request), ["deliveries.add_delivery"]
+        return form_page(
+            self, request, UploadForm, act, title=self.tool_label, permissions=permissions
+        )
+
+
+def _upload(request: HttpRequest, fields: dict[str, Any]) -> Results:
+    receipts = receiving.receive_upload(
+        (NamedFile(file.name, read_limited(file)) for file in fields["files"]),
+        Instructions.from_texts(fields),
+        sender=None,
+        actor=request.user.get_username(),
+        now=timezone.now(),
+    )
+    return Results([_("file"), _("state")], [(r.name, _outcome(r)) for r in receipts])
+
+
+def _outcome(receipt: receiving.Receipt) -> str:
+    if receipt.delivery is None:
+        return translated(receipt.refusal) if receipt.refusal else ""
+    url = reverse("admin:deliveries_delivery_change", args=[receipt.delivery.pk])
+    state = receipt.delivery.get_state_display() if receipt.is_new else _("Was received before")
+    return format_html('<a href="{}">{}</a>', url, state)

@@ -1,22 +1,60 @@
+from functools import partial
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.forms import ModelForm
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern, path
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from ddd.deliveries.corrections import master_data_changed
-from ddd.masterdata import models
+from ddd.deliveries.importing import PERMISSIONS, import_master_data
+from ddd.formats.archives import read_limited
+from ddd.masterdata import models, statements
 from ddd.masterdata.tafs import taf_mismatches
+from ddd.values import check_digits
+from ddd.values.messages import in_file
 from portal.backoffice.base import paragraphs
+from portal.backoffice.forms import Results, form_page
 from portal.wording import translated
+
+_CHECKS = {
+    (models.UsagePoint, "identifier"): check_digits.of_usage_point,
+    (models.Supplier, "identifier"): check_digits.of_market_partner,
+    (models.Contract, "market_location"): check_digits.of_market_location,
+}
+
+
+class CheckedForm(ModelForm[Any]):
+    """Only what is typed now is checked, so a row that was imported with a warning can be saved."""
+
+    def clean(self) -> None:
+        super().clean()
+        for name in self.changed_data:
+            check, text = _CHECKS.get((type(self.instance), name)), self.cleaned_data.get(name)
+            if check and text and (fault := check(text)):
+                self.add_error(name, translated(fault))
+
+
+class ImportForm(forms.Form):
+    file = forms.FileField(label=_("CSV or XLSX file"))
+    dry_run = forms.BooleanField(
+        label=_("Only show what would change"), required=False, initial=True
+    )
+    date_order = forms.ChoiceField(
+        label=_("Dates such as 01/02/2025"),
+        choices=[("", "–"), ("dmy", _("Day first")), ("mdy", _("Month first"))],
+        required=False,
+    )
 
 
 class MasterDataAdmin(admin.ModelAdmin[Any]):
     """Each change wakes the waiting deliveries and has the documents looked at again."""
 
+    form = CheckedForm
     show_full_result_count = False
 
     def save_model(
@@ -54,7 +92,8 @@ class SupplierAdmin(MasterDataAdmin):
 
 @admin.register(models.Customer)
 class CustomerAdmin(MasterDataAdmin):
-    search_fields = ["name", "contract__customer_number"]
+    list_display = ["name", "reference", "email"]
+    search_fields = ["name", "reference", "contract__customer_number"]
     ordering = ["name"]
 
 
@@ -64,6 +103,42 @@ class UsagePointAdmin(MasterDataAdmin):
     list_filter = ["service"]
     search_fields = ["key", "address"]
     ordering = ["key"]
+    change_list_template = "admin/list_with_tool.html"
+    tool_url, tool_label = "admin:import-master-data", _("Import master data")
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.import_page)
+        return [path("import/", view, name="import-master-data"), *super().get_urls()]
+
+    def import_page(self, request: HttpRequest) -> HttpResponse:
+        act = partial(_import, request)
+        return form_page(
+            self, request, ImportForm, act, title=self.tool_label, permissions=PERMISSIONS
+        )
+
+
+def _import(request: HttpRequest, fields: dict[str, Any]) -> Results:
+    with in_file(fields["file"].name):
+        data = read_limited(fields["file"])
+        sheet = statements.read_file(data, date_order=fields["date_order"] or None)
+    imported = import_master_data(
+        sheet, dry_run=fields["dry_run"], actor=request.user.get_username(), now=timezone.now()
+    )
+    if imported.is_stored:
+        messages.success(request, _("The master data is stored."))
+    else:
+        level = messages.ERROR if imported.errors else messages.INFO
+        messages.add_message(request, level, _("Nothing is stored."))
+    kinds = [(_("Error"), imported.errors), (_("Warning"), imported.warnings)]
+    kinds += [] if imported.errors else [(_("Change"), imported.changes)]
+    return Results(
+        [_("row"), _("kind"), _("report")],
+        [
+            (f"{note.sheet} {note.row}", kind, translated(note.message))
+            for kind, notes in kinds
+            for note in notes
+        ],
+    )
 
 
 @admin.register(models.Gateway, models.Meter)
@@ -120,5 +195,5 @@ class EvaluationProfileAdmin(MasterDataAdmin):
             {"fields": ["meters", "obis_codes", "period_seconds", "billing_day_start"]},
         ),
         (_("Tariffing"), {"fields": ["registers", "initial_register", "switching_times"]}),
-        (_("Sending"), {"fields": ["recipients", "dispatch_times"]}),
+        (_("Sending"), {"fields": ["recipients", "dispatch_times", "dispatch_hours"]}),
     ]

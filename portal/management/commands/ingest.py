@@ -8,6 +8,7 @@ from django.utils import timezone
 from ddd.deliveries import processing
 from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.models import Delivery
+from ddd.quality import checking
 from ddd.readings import verification
 from ddd.values.messages import InputError, Message
 from portal.accounts.viewers import COMMAND_LINE
@@ -47,6 +48,7 @@ class Command(DatabaseCommand):
             verification.waiting_usage_points(since=started_at), "Verifying"
         ):
             verification.verify_here(usage_point_id, now=timezone.now())
+        checking.check_changed(now=timezone.now())
         return {"deliveries": [self._described(*result) for result in results]}
 
     def _ingest(

@@ -1,0 +1,168 @@
+"""Makes the master data say what one statement says, inside the caller's transaction."""
+
+from django.db.models import Model
+
+from ddd.masterdata import models
+from ddd.masterdata.changes import record_change
+from ddd.masterdata.periods import overlapping
+from ddd.masterdata.statements import Statement
+from ddd.masterdata.succession import enter
+from ddd.masterdata.tafs import taf_mismatches
+from ddd.values.identifiers import normalise_id
+from ddd.values.messages import InputError, Message
+from ddd.values.status import Taf
+
+
+class Entry:
+    """`done` says what was changed; it is empty if all was already so."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.stated = statement
+        self.done: list[Message] = []
+        self.warnings: list[Message] = []
+        self.usage_point = self._usage_point()
+        self.here = {"usage_point": self.usage_point}
+
+    def make(self) -> None:
+        stated = self.stated
+        supplier = self._supplier() if stated.supplier else None
+        if stated.gateway:
+            self._gateway()
+        if stated.meter:
+            self._meter()
+        if stated.obis:
+            self._profile(supplier)
+        if supplier and stated.customer_number:
+            self._contract(supplier)
+
+    def _usage_point(self) -> models.UsagePoint:
+        stated, locking = self.stated, models.UsagePoint.objects.select_for_update(no_key=True)
+        if row := locking.filter(key=models.UsagePoint.normalise(stated.usage_point)).first():
+            if stated.service not in (None, row.service):
+                raise InputError("Usage point {id} is of another service kind.", id=row)
+            self._update(row, address=stated.address)
+            return row
+        self.done.append(Message("Usage point {id} is added.", id=stated.usage_point))
+        return models.UsagePoint.objects.create(
+            identifier=stated.usage_point, service=int(stated.service or 0), address=stated.address
+        )
+
+    def _supplier(self) -> models.Supplier:
+        identifier, name = self.stated.supplier, self.stated.supplier_name
+        supplier = models.Supplier.find_or_add(identifier, name=name or identifier)
+        self._update(supplier, name=name)
+        return supplier
+
+    def _gateway(self) -> None:
+        gateway = models.Gateway.find_or_add(self.stated.gateway)
+        rows = list(models.GatewayInstallation.objects.filter(**self.here))
+        enter(
+            models.GatewayInstallation(gateway=gateway, **self.here),
+            self.stated.period,
+            own=[row for row in rows if row.gateway_id == gateway.pk],
+            rivals=[row for row in rows if row.gateway_id != gateway.pk],
+            done=self.done,
+        )
+
+    def _meter(self) -> None:
+        """Several meters may hang side by side, so only the one named as old gives way."""
+        stated, meter = self.stated, models.Meter.find_or_add(self.stated.meter)
+        rows = list(models.MeterInstallation.objects.filter(**self.here).select_related("meter"))
+        old_key = models.Meter.normalise(stated.old_meter)
+        old = [row for row in rows if row.meter.key == old_key != meter.key]
+        if stated.old_meter and not old:
+            raise InputError("The old meter {id} never hung here.", id=stated.old_meter)
+        own = [row for row in rows if row.meter_id == meter.pk]
+        new = models.MeterInstallation(meter=meter, **self.here)
+        row = enter(new, stated.period, own=own, rivals=old, done=self.done)
+        if old:
+            profiles = models.EvaluationProfile.objects.filter(overlapping(row.period), **self.here)
+            for profile in profiles.filter(meters=old[0].meter):
+                profile.meters.add(meter)
+        elif row is new and (beside := [r for r in rows if r.period.overlap(row.period)]):
+            text = Message(
+                "Meter {id} hangs beside meter {other}. For an exchange, give old_meter.",
+                id=meter,
+                other=beside[0].meter,
+            )
+            self.warnings.append(text)
+
+    def _contract(self, supplier: models.Supplier) -> None:
+        stated = self.stated
+        everyone = list(models.Contract.objects.filter(**self.here).select_related("customer"))
+        same_number = [
+            row
+            for row in everyone
+            if row.supplier_id == supplier.pk
+            and normalise_id(row.customer_number) == normalise_id(stated.customer_number)
+        ]
+        customer = self._customer([row.customer for row in same_number])
+        rows = [row for row in everyone if row.direction == stated.direction]
+        own = [row for row in rows if row in same_number and row.customer_id == customer.pk]
+        new = models.Contract(
+            customer=customer,
+            supplier=supplier,
+            direction=stated.direction.value,
+            customer_number=stated.customer_number,
+            # It belongs to the place, and outlives a move.
+            market_location=stated.market_location or next((r.market_location for r in rows), ""),
+            taf=int(stated.taf or Taf.LOAD_PROFILE),
+            **self.here,
+        )
+        rivals = [row for row in rows if row not in own]
+        row = enter(new, stated.period, own=own, rivals=rivals, done=self.done)
+        location = normalise_id(stated.market_location)
+        if self._update(row, market_location=location, taf=int(stated.taf or 0)):
+            record_change(self.usage_point.pk, row.period)
+        self.warnings += taf_mismatches(row, row.period)
+
+    def _customer(self, with_same_number: list[models.Customer]) -> models.Customer:
+        """Never by name, nor by a number from another usage point: both may be someone else's."""
+        stated, reference = self.stated, normalise_id(self.stated.customer_id) or None
+        known = list(models.Customer.objects.filter(reference=reference)) if reference else []
+        known += [c for c in with_same_number if not (reference and c.reference)]
+        details = {"email": stated.email, "postal_address": stated.postal_address}
+        if known:
+            self._update(known[0], name=stated.customer_name, reference=reference, **details)
+            return known[0]
+        name = stated.customer_name or stated.customer_number
+        return models.Customer.objects.create(name=name, reference=reference, **details)
+
+    def _profile(self, supplier: models.Supplier | None) -> None:
+        """Each supplier gets a profile of its own, so that none is sent another's channels."""
+        stated, taf = self.stated, self.stated.taf or Taf.LOAD_PROFILE
+        name = stated.profile or f"TAF{taf}"
+        named = models.EvaluationProfile.objects.filter(name=name, **self.here)
+        own = list(named.filter(recipients=supplier))
+        terms = {
+            "taf": int(taf),
+            "obis_codes": stated.obis,
+            "registers": stated.registers,
+            "period_seconds": stated.period_seconds,
+        }
+        given = {field: value for field, value in terms.items() if value}
+        same = [p for p in own if all(getattr(p, field) == given[field] for field in given)]
+        row = enter(
+            models.EvaluationProfile(name=name, **given, **self.here),
+            stated.period,
+            own=same,
+            rivals=[profile for profile in own if profile not in same],
+            done=self.done,
+        )
+        meters = models.MeterInstallation.objects.filter(overlapping(row.period), **self.here)
+        if stated.meter:
+            meters = meters.filter(meter__key=models.Meter.normalise(stated.meter))
+        row.meters.add(*meters.values_list("meter", flat=True))
+        if supplier:
+            row.recipients.add(supplier)
+
+    def _update(self, row: Model, **values: object) -> bool:
+        changed = [name for name, value in values.items() if value and value != getattr(row, name)]
+        for name in changed:
+            setattr(row, name, values[name])
+        if changed:
+            row.save()
+            self.done.append(
+                Message("{entry} is changed: {fields}.", entry=row, fields=", ".join(changed))
+            )
+        return bool(changed)

@@ -1,0 +1,1 @@
+"""Plausibility of the stored readings, and substitute values."""

@@ -1,0 +1,161 @@
+"""Values of our own. Each is signed and labelled, and what was delivered stays."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from decimal import Decimal
+
+import numpy as np
+from django.db import transaction
+
+from ddd.audit import trail
+from ddd.masterdata.access import Access, Role, Viewer
+from ddd.masterdata.models import MeterInstallation, UsagePoint
+from ddd.masterdata.periods import period_fields
+from ddd.quality import estimates
+from ddd.quality.checking import check_channel
+from ddd.quality.estimates import Estimates
+from ddd.quality.models import Adjustment
+from ddd.readings import store
+from ddd.readings.models import Channel
+from ddd.readings.surroundings import load_around
+from ddd.trust.operator_keys import sign_as_operator
+from ddd.values import current, grid
+from ddd.values.clock import format_local, to_instant
+from ddd.values.current import Rank
+from ddd.values.messages import InputError
+from ddd.values.periods import Period
+from ddd.values.readings import Readings
+from ddd.values.series import Kind, Series
+from ddd.values.status import Quality
+
+Method = Adjustment.Method
+
+_QUALITIES = {
+    Method.LINEAR: Quality.INTERPOLATED,
+    Method.REFERENCE_DAY: Quality.FROM_REFERENCE_DAY,
+    Method.MANUAL: Quality.MANUALLY_EDITED,
+}
+_FINEST_EXPONENT, _LARGEST_QUANTITY = -6, 10**12
+
+
+def interpolate(
+    channel: Channel, period: Period, *, reason: str, viewer: Viewer, now: datetime
+) -> Adjustment:
+    record = Adjustment(channel=channel, method=Method.LINEAR, reason=reason)
+    return _add(record, period, lambda series: estimates.interpolate(series, period), viewer, now)
+
+
+def fill_from_day(
+    channel: Channel, period: Period, day: date, *, reason: str, viewer: Viewer, now: datetime
+) -> Adjustment:
+    def estimate(series: Series) -> Estimates:
+        access = Access(viewer, channel.usage_point_id)
+        reference = load_around(access, channel, Period.of_days(day, day))
+        return estimates.copy_day(series, period, reference, day)
+
+    record = Adjustment(
+        channel=channel, method=Method.REFERENCE_DAY, reason=reason, reference_day=day
+    )
+    return _add(record, period, estimate, viewer, now)
+
+
+def enter_value(
+    channel: Channel, instant: int, quantity: Decimal, *, reason: str, viewer: Viewer, now: datetime
+) -> Adjustment:
+    """For an instant with no real value, in the channel's unit. A real one will replace it."""
+
+    def estimate(series: Series) -> Estimates:
+        if (current.ranks(_at(series, instant)) < Rank.SUBSTITUTE).any():
+            raise InputError(
+                "{series} has a value for {time}. To replace it, choose a correction.",
+                series=series.label,
+                time=format_local(instant),
+            )
+        return _single(series, instant, quantity)
+
+    record = Adjustment(channel=channel, method=Method.MANUAL, reason=reason)
+    return _add(record, Period(instant, instant + 1), estimate, viewer, now)
+
+
+def correct_value(
+    channel: Channel, instant: int, quantity: Decimal, *, reason: str, viewer: Viewer, now: datetime
+) -> Adjustment:
+    """Displaces what was delivered, even a gateway's original, and what may yet be."""
+
+    def estimate(series: Series) -> Estimates:
+        if not len(_at(series, instant)):
+            raise InputError(
+                "{series} has no value for {time} that could be corrected.",
+                series=series.label,
+                time=format_local(instant),
+            )
+        return _single(series, instant, quantity)
+
+    record = Adjustment(channel=channel, method=Method.CORRECTION, reason=reason)
+    return _add(record, Period(instant, instant + 1), estimate, viewer, now)
+
+
+def _at(series: Series, instant: int) -> Readings:
+    return series.readings[series.readings.target == instant]
+
+
+def _single(series: Series, instant: int, quantity: Decimal) -> Estimates:
+    if not quantity.is_finite() or abs(quantity) >= _LARGEST_QUANTITY:
+        raise InputError("The value must be a number below {limit}.", limit=_LARGEST_QUANTITY)
+    exponent = min(int(quantity.normalize().as_tuple().exponent), 0)
+    if exponent < _FINEST_EXPONENT:
+        raise InputError("The value may have {count} decimals.", count=-_FINEST_EXPONENT)
+    duration = 0
+    if series.kind is Kind.INTERVAL:
+        duration = int(max(_at(series, instant).duration, default=series.period_seconds or 0))
+        if not len(_at(series, instant)) and (not duration or instant % grid.step_of(duration)):
+            raise InputError("No interval starts at {time}.", time=format_local(instant))
+    value = np.array([int(quantity.scaleb(-exponent))])
+    return Estimates(np.array([instant]), value, duration, exponent)
+
+
+@transaction.atomic
+def _add(
+    record: Adjustment,
+    period: Period,
+    estimate: Callable[[Series], Estimates],
+    viewer: Viewer,
+    now: datetime,
+) -> Adjustment:
+    if viewer.role is not Role.OPERATOR:
+        raise PermissionError("only the operator adds values")
+    if not record.reason.strip():
+        raise InputError("Give a reason.")
+    channel = record.channel
+    usage_point = UsagePoint.objects.select_for_update(no_key=True).get(pk=channel.usage_point_id)
+    series = load_around(Access(viewer, usage_point.pk), channel, period)
+    # Later than any before it, so that the last word counts even within one second.
+    created = max(to_instant(now), int(series.readings.created.max(initial=0)) + 1)
+    columns = estimate(series)._asdict()
+    if record.method == Method.CORRECTION:
+        readings = current.corrections(created=created, **columns)
+    else:
+        quality = _QUALITIES[Method(record.method)]
+        readings = current.substitutes(quality=quality, created=created, **columns)
+    _require_measurable(channel, readings, now)
+    signed = sign_as_operator(series.with_readings(readings), now)
+    store.store_series(usage_point, channel.meter, series.with_readings(signed), source=0, now=now)
+    span = Period(int(readings.target[0]), int(readings.target[-1] + max(readings.duration[-1], 1)))
+    for name, value in period_fields(span).items():
+        setattr(record, name, value)
+    record.count, record.actor, record.made_at = len(readings), viewer.name, now
+    record.save()
+    trail.record(f"readings.{record.method}", actor=viewer.name, subject=record)
+    check_channel(channel.pk, now=now)
+    return record
+
+
+def _require_measurable(channel: Channel, readings: Readings, now: datetime) -> None:
+    if readings.target[-1] + readings.duration[-1] > to_instant(now):
+        raise InputError("A substitute value cannot lie in the future.")
+    installations = MeterInstallation.objects.filter(
+        usage_point=channel.usage_point_id, meter=channel.meter_id or 0
+    )
+    within = [readings.is_within(installation.period) for installation in installations]
+    if channel.meter and not np.any(within, axis=0).all():
+        raise InputError("Meter {id} is not installed in all of that time.", id=channel.meter)

@@ -1,0 +1,49 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management.base import CommandError
+from django.utils import timezone
+
+from billing.documents import planning
+from ddd.deliveries import processing
+from ddd.deliveries.importing import import_master_data
+from ddd.masterdata import statements
+from ddd.values.messages import in_file
+from portal.accounts.viewers import COMMAND_LINE
+from portal.commandline import arguments
+from portal.commandline.base import BAD_INPUT, DatabaseCommand, Result, printable
+
+
+class Command(DatabaseCommand):
+    help = "Add and correct master data from a CSV or XLSX file: every row, or none."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", metavar="FILE")
+        parser.add_argument("--dry-run", action="store_true", help="only say what would change")
+        parser.add_argument("--date-order", choices=["dmy", "mdy"], help="of dates like 01/02/2025")
+
+    def run(self, **options: Any) -> Result:
+        file = arguments.read_file(options["file"])
+        with in_file(file.name):
+            sheet = statements.read_file(file.data, date_order=options["date_order"])
+        imported = import_master_data(
+            sheet, dry_run=options["dry_run"], actor=COMMAND_LINE.name, now=timezone.now()
+        )
+        if imported.is_stored:
+            processing.process_waiting(now=timezone.now())
+            planning.plan_all(now=timezone.now())  # withdraws what now reaches outside a contract
+        return {"file": file.name, **imported.to_json()}
+
+    def show(self, result: Result) -> None:
+        if not result["errors"]:
+            self.table([">Row", "Change"], ([_place(n), n["message"]] for n in result["changes"]))
+        self.warn(f"row {_place(note)}: {note['message']}" for note in result["warnings"])
+        self.line(f"Stored: {result['rows']} rows." if result["stored"] else "Nothing is stored.")
+
+    def complaint(self, result: Result) -> CommandError | None:
+        causes = [f"{result['file']}: row {_place(n)}: {n['message']}" for n in result["errors"]]
+        return CommandError(printable("\n".join(causes)), returncode=BAD_INPUT) if causes else None
+
+
+def _place(note: Result) -> str:
+    return f"{note['row']} ({note['sheet']})" if note["sheet"] else str(note["row"])
