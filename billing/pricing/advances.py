@@ -4,13 +4,16 @@ Between two readings, energy is taken to flow evenly. That matters only where an
 change of price.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from billing.engine import errata
 from billing.engine.errata import Bookings, Reason
@@ -21,7 +24,6 @@ from billing.pricing.exact import dot
 from ddd.values.clock import END_OF_TIME, Int64s
 from ddd.values.obis import TOTAL_REGISTER, Obis
 from ddd.values.periods import Period, hull
-from ddd.values.readings import Flags
 from ddd.values.series import Origin, Series, exact_sum
 
 _OF_THE_STAGE = {
@@ -34,16 +36,21 @@ _OWN_REASON = np.array([_OF_THE_STAGE.get(reason, reason) for reason in Reason],
 """For each reason, what is left of it when the tariff's stages are taken away."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Advances:
+    """In order. Two may share their time, but none overlap otherwise."""
+
     start: Int64s
     end: Int64s
     amount: Int64s
     exponent: int
 
     @classmethod
-    def of(cls, bookings: Bookings) -> Self:
-        return cls(bookings.start, bookings.end, bookings.amount, bookings.exponent)
+    def of(cls, bookings: Bookings, register: int = TOTAL_REGISTER) -> "Advances":
+        every = cls(bookings.start, bookings.end, bookings.amount, bookings.exponent)
+        if register == TOTAL_REGISTER:
+            return every
+        return every[np.flatnonzero(bookings.register == register)]
 
     @classmethod
     def at_once(cls, quantity: Decimal, period: Period) -> Self:
@@ -54,68 +61,74 @@ class Advances:
     def __len__(self) -> int:
         return len(self.start)
 
-    def __getitem__(self, rows: Flags) -> "Advances":
-        if rows.all():
-            return self
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Advances":
         return Advances(self.start[rows], self.end[rows], self.amount[rows], self.exponent)
 
-    @property
+    @cached_property
     def total(self) -> Fraction:
-        return exact_sum(self.amount) * self._unit
-
-    @property
-    def _unit(self) -> Fraction:
-        return Fraction(10) ** self.exponent
+        return self._in_units(exact_sum(self.amount))
 
     def touching(self, period: Period) -> "Advances":
-        return self[(self.end > period.start) & (self.start < period.end)]
+        first = self.end.searchsorted(period.start, side="right")
+        stop = self.start.searchsorted(period.end)
+        return self if stop - first == len(self) else self[first:stop]
 
-    def reach_beyond(self, period: Period) -> Flags:
-        return (self.start < period.start) | (self.end > period.end)
+    def cut_by(self, period: Period) -> "Advances":
+        """Of advances that all touch the period, those that reach beyond it."""
+        return self[self._rows_cut_by(period)]
+
+    def spanning_several(self, step: int) -> "Advances":
+        return self[np.flatnonzero(self.start // step != (self.end - 1) // step)]
 
     def quantity_in(self, period: Period) -> Fraction:
         """Of advances that all touch the period."""
-        is_cut = self.reach_beyond(period)
-        cut = self[is_cut]
+        if not len(cut := self.cut_by(period)):
+            return self.total
         seconds = np.minimum(cut.end, period.end) - np.maximum(cut.start, period.start)
         return self.total - cut.total + cut._spread(seconds)
 
     def cost_in(self, period: Period, *, prices: Int64s, since: int, step: int) -> Fraction:
         """Σ quantity × price, where `prices` has one for each `step` seconds from `since`."""
-        is_spread = self.span_several(step) | self.reach_beyond(period)
-        plain, spread = self[~is_spread], self[is_spread]
-        cost = dot(plain.amount, prices[(plain.start - since) // step]) * self._unit
-        if len(spread):
+        slot = (self.start - since) // step
+        is_spread = self.end > since + (slot + 1) * step
+        is_spread[self._rows_cut_by(period)] = True
+        plain = np.where(is_spread, 0, self.amount)
+        cost = self._in_units(dot(plain, prices.take(slot, mode="clip")))
+        if len(spread := self[np.flatnonzero(is_spread)]):
             edges = np.clip([spread.start, spread.end], period.start, period.end) - since
             row, rest = np.divmod(edges, step)
-            padded = np.append(prices, 0)
-            price_seconds = (np.cumsum(padded) - padded)[row] * step + padded[row] * rest
+            before = np.concatenate([[0], np.cumsum(prices)])
+            price_seconds = before[row] * step + prices.take(row, mode="clip") * rest
             cost += spread._spread(price_seconds[1] - price_seconds[0])
         return cost
 
-    def span_several(self, step: int) -> Flags:
-        return np.not_equal(self.start // step, (self.end - 1) // step)
+    def _rows_cut_by(self, period: Period) -> NDArray[np.intp]:
+        early = int(self.start.searchsorted(period.start))
+        late = int(self.end.searchsorted(period.end, side="right"))
+        return np.array([*range(early), *range(max(early, late), len(self))], dtype=np.intp)
 
     def _spread(self, weight: Int64s) -> Fraction:
         """Σ amount × weight ÷ duration, with one division for each duration that occurs."""
-        seconds = self.end - self.start
-        total = Fraction()
-        for duration in np.unique(seconds).tolist():
-            rows = seconds == duration
-            total += Fraction(dot(self.amount[rows], weight[rows]), duration)
-        return total * self._unit
+        sums: Counter[int] = Counter()
+        columns = (self.end - self.start, self.amount, weight)
+        for seconds, amount, factor in zip(*(column.tolist() for column in columns), strict=True):
+            sums[seconds] += amount * factor
+        return self._in_units(sum(Fraction(total, seconds) for seconds, total in sums.items()))
+
+    def _in_units(self, amount: int | Fraction) -> Fraction:
+        return Fraction(amount * 10 ** max(self.exponent, 0), 10 ** max(-self.exponent, 0))
 
 
 def advances_of(registers: Registers, obis: Obis, lists: Sequence[Series]) -> list[Advances]:
     """One entry for each meter, from the first source that adds up to the register."""
     quantity, period = registers.quantities[obis], hull(registers.covered)
-    own_lists = (
-        errata.advances(series, window=period, fatal_since=END_OF_TIME)
+    booked = (Advances.of(each, obis.register) for each in _booked(registers, obis.quantity))
+    of_own_lists = (
+        Advances.of(errata.advances(series, window=period, fatal_since=END_OF_TIME))
         for series in lists
         if series.obis == obis and series.is_meter_register and series.origin is not Origin.COMPUTED
     )
-    for source in (_booked(registers, obis.quantity, obis.register), own_lists):
-        found = [Advances.of(bookings) for bookings in source]
+    for found in map(list, (booked, of_own_lists)):
         if found and sum(advances.total for advances in found) == Fraction(quantity):
             return found
     return [Advances.at_once(quantity, period)]
@@ -125,26 +138,22 @@ def rebooked(registers: Registers, quantity: Obis, timeline: Timeline) -> list[B
     """The same advances under a second schedule, by the same rules."""
     return [
         errata.assign(_before_assignment(bookings), timeline)
-        for bookings in _booked(registers, quantity, TOTAL_REGISTER)
+        for bookings in _booked(registers, quantity)
     ]
 
 
-def _booked(registers: Registers, quantity: Obis, register: int) -> Iterator[Bookings]:
-    for series, booked in registers.bookings:
+def _booked(registers: Registers, quantity: Obis) -> Iterator[Bookings]:
+    for series, bookings in registers.bookings:
         if quantity_of(series) == quantity:
-            bookings = _in_detail(series, booked)
-            is_total = register == TOTAL_REGISTER
-            yield bookings if is_total else bookings[np.flatnonzero(bookings.register == register)]
+            yield _in_detail(series, bookings)
 
 
 def _before_assignment(bookings: Bookings) -> Bookings:
     """An advance that a tier has split is one again."""
-    first = np.flatnonzero(np.diff(bookings.start, prepend=-1))
-    amount = np.add.reduceat(bookings.amount, first)
-    reason = _OWN_REASON[bookings.reason[first]]
-    return errata.unassigned(
-        bookings.start[first], bookings.end[first], amount, reason, bookings.exponent
-    )
+    if not (is_first := np.diff(bookings.start, prepend=-1) > 0).all():
+        first = np.flatnonzero(is_first)
+        bookings = replace(bookings[first], amount=np.add.reduceat(bookings.amount, first))
+    return replace(bookings, reason=_OWN_REASON[bookings.reason])
 
 
 def _in_detail(series: Series, bookings: Bookings) -> Bookings:

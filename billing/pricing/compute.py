@@ -13,7 +13,7 @@ from billing.engine.registers import Phase, Registers
 from billing.engine.timeline import Timeline, timeline_in
 from billing.pricing import series as spot
 from billing.pricing.advances import Advances, advances_of, rebooked
-from billing.pricing.exact import days_in, rounded, share_of
+from billing.pricing.exact import rounded, share_of
 from billing.pricing.series import PriceSeries, whole_steps
 from billing.pricing.statement import Line, Statement
 from ddd.values.clock import END_OF_TIME, HOUR, QUARTER_HOUR, format_local, local_midnight
@@ -124,7 +124,7 @@ class _Pricer:
         charge = terms.charge
         if charge.register is None:
             cost = Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
-            yield _line(terms, period, days_in(period, terms.zone), "d", cost)
+            yield _line(terms, period, share_of(Per.DAY, period, terms.zone), "d", cost)
         elif charge.per.is_demand:
             obis = _code_in(self.registers, charge.register, charge)
             for maximum in self.registers.maxima:
@@ -142,9 +142,8 @@ class _Pricer:
         parts = [each.touching(period) for each in self._advances_for(charge, register)]
         parts = [advances for advances in parts if len(advances)]
         quantity = sum((advances.quantity_in(period) for advances in parts), Fraction())
-        for advances in parts:
-            if advances[advances.reach_beyond(period)].total:
-                self.notes.append(_divided_by_time(register, period))
+        if any(advances.cut_by(period).total for advances in parts):
+            self.notes.append(_divided_by_time(register, period))
         unit = _MEASURED_IN.get(charge.per, Unit.WATT_HOUR)
         if charge.per.is_spot:
             cost = sum((self._spot_cost(charge, each, period) for each in parts), Fraction())
@@ -169,7 +168,7 @@ class _Pricer:
         prices = self.series.on_grid(grid, step)
         if step == QUARTER_HOUR:
             self.notes += _hourly_means(self.series, grid)
-        if (spread := advances[advances.span_several(step)]).total:
+        if (spread := advances.spanning_several(step)).total:
             self.notes.append(_priced_at_the_mean(spread))
         cost = advances.cost_in(period, prices=prices, since=grid.start, step=step)
         return cost * Fraction(10) ** (spot.EXPONENT - 6)  # Wh × EUR/MWh
@@ -177,10 +176,7 @@ class _Pricer:
     def _advances_for(self, charge: Charge, register: Obis) -> list[Advances]:
         if charge.is_by_grid_schedule:
             _code_in(self.registers, register.quantity, charge)
-            return [
-                Advances.of(bookings)[bookings.register == register.register]
-                for bookings in self._by_grid_schedule
-            ]
+            return [Advances.of(bookings, register.register) for bookings in self._by_grid_schedule]
         if (obis := _code_in(self.registers, register, charge)) not in self._advances:
             self._advances[obis] = advances_of(self.registers, obis, self.lists)
         return self._advances[obis]

@@ -1,10 +1,9 @@
 """Arithmetic that loses nothing. A figure is rounded once, when it goes on the bill."""
 
 from calendar import isleap, monthrange
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import MAX_PREC, Context, Decimal
 from fractions import Fraction
-from math import floor
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,8 +17,9 @@ _EXACT = Context(prec=MAX_PREC)
 
 def rounded(value: Fraction | Decimal, step: Decimal) -> Decimal:
     """Commercial rounding: to the nearest step, and a half away from zero."""
-    steps = floor(abs(Fraction(value)) / Fraction(step) + Fraction(1, 2))
-    return _EXACT.multiply(Decimal(-steps if value < 0 else steps), step)
+    (top, bottom), (step_top, step_bottom) = value.as_integer_ratio(), step.as_integer_ratio()
+    steps = (2 * abs(top) * step_bottom + bottom * step_top) // (2 * bottom * step_top)
+    return _EXACT.multiply(Decimal(-steps if top < 0 else steps), step)
 
 
 def dot(left: Int64s, right: Int64s) -> int:
@@ -30,32 +30,25 @@ def dot(left: Int64s, right: Int64s) -> int:
     return int(left.astype(object) @ right.astype(object))
 
 
-def days_in(period: Period, zone: ZoneInfo) -> Fraction:
-    """A local day counts as one, whether it has 23, 24 or 25 hours."""
-    return _day_number(period.end, zone) - _day_number(period.start, zone)
-
-
-def _calendar_months(period: Period, zone: ZoneInfo) -> list[Period]:
-    """The period, cut at the start of each month."""
-    first, last = local_date(period.start, zone), local_date(period.end, zone)
-    months = range(first.year * 12 + first.month, last.year * 12 + last.month)
-    return period.cut_at(local_midnight(date(n // 12, n % 12 + 1, 1), zone) for n in months)
-
-
 def share_of(per: Per, period: Period, zone: ZoneInfo) -> Fraction:
-    """How many days, months or years a period is. A day is a part of its own month or year."""
-    total = Fraction()
-    for part in _calendar_months(period, zone):
-        day = local_date(part.start, zone)
-        if per in (Per.YEAR, Per.KW_YEAR):
-            length = 365 + isleap(day.year)
-        else:
-            length = 1 if per is Per.DAY else monthrange(day.year, day.month)[1]
-        total += days_in(part, zone) / length
-    return total
+    """How many days, months or years a period is.
+
+    A local day counts as one, whether it has 23, 24 or 25 hours, and as a part of its own month
+    or year.
+    """
+    return _position(per, period.end, zone) - _position(per, period.start, zone)
 
 
-def _day_number(instant: int, zone: ZoneInfo) -> Fraction:
+def _position(per: Per, instant: int, zone: ZoneInfo) -> Fraction:
+    """Where an instant lies on a scale of days, months or years."""
     day = local_date(instant, zone)
     start, end = local_midnight(day, zone), local_midnight(day + timedelta(days=1), zone)
-    return day.toordinal() + Fraction(instant - start, end - start)
+    if per in (Per.YEAR, Per.KW_YEAR):
+        whole, days, length = day.year, day.timetuple().tm_yday - 1, 365 + isleap(day.year)
+    elif per in (Per.MONTH, Per.KW_MONTH):
+        whole, days = day.year * 12 + day.month, day.day - 1
+        length = monthrange(day.year, day.month)[1]
+    else:
+        whole, days, length = day.toordinal(), 0, 1
+    seconds = end - start
+    return Fraction((whole * length + days) * seconds + instant - start, length * seconds)

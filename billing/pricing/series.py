@@ -124,7 +124,9 @@ class PriceSeries:
         An hour with several prices gets their mean, rounded to the cent like a published price.
         """
         starts = np.arange(period.start, period.end, QUARTER_HOUR)
-        row = np.searchsorted(self.start, starts, side="right") - 1
+        row = np.arange(len(starts)) + self.start.searchsorted(period.start)
+        if row[-1] >= len(self) or (self.start[row] != starts).any():  # not one for each quarter
+            row = np.searchsorted(self.start, starts, side="right") - 1
         if len(missing := starts[(row < 0) | (self.end[row] <= starts)]):
             raise InputError(
                 "There is no price for {time} (quarter hours without one: {count}). The price "
