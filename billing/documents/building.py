@@ -7,6 +7,7 @@ from datetime import datetime
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.utils import timezone
 
 from billing.documents import deadlines, models, notices
 from billing.documents.assembly import assemble_bill, assemble_energiedaten
@@ -83,6 +84,8 @@ def mark_failed(document_id: int) -> None:
     reason = Message("The file could not be built. The operator can see why, and retry.")
     for document in models.Document.objects.filter(pk=document_id):
         _set_state(document, State.FAILED, [reason])
+        if document.bill and document.bill.state == Bill.State.WAITING:
+            record_obstacle(document.bill, reason, now=timezone.now())
 
 
 def _stays_as_it_is(document: models.Document) -> bool:

@@ -6,18 +6,22 @@ from billing.checking.check import BillCheck, check
 from billing.checking.sources import sources_of
 from billing.documents import deadlines
 from billing.documents.assembly import assemble_bill
+from billing.documents.models import Version
 from billing.editions.awaiting import awaited
 from billing.editions.document import Document
 from billing.editions.restriction import restricted
 from billing.pricing.verdict import Outcome, Verdict, unchecked
 from billing.tariffs.models import Bill
+from ddd.audit import trail
 from ddd.masterdata.access import Access, Role, Viewer
 from ddd.values.messages import InputError, Message, messages_to_json
 
 
 def check_stored_bill(bill: Bill, viewer: Viewer) -> BillCheck:
     """The caller has checked that the viewer sees the bill."""
-    return _check(bill, assemble_bill(bill), viewer)
+    result = _check(bill, assemble_bill(bill), viewer)
+    trail.record("bill.checked", actor=viewer.name, subject=bill)
+    return result
 
 
 def refresh_verdict(bill: Bill, *, now: datetime) -> BillCheck | None:
@@ -35,8 +39,7 @@ def record_verdict(bill: Bill, content: Document, *, now: datetime) -> BillCheck
     """What is stored is the supplier's verdict, so that a list of bills reveals no reading."""
     result = _check(bill, content, Viewer(Role.SUPPLIER, bill.contract.supplier_id))
     verdict = result.verdict
-    deadline = deadlines.end_of_waiting(filed_at=bill.filed_at, period=content.period)
-    if verdict.outcome is Outcome.CANNOT_BE_CHECKED and now < deadline and awaited(content):
+    if verdict.outcome is Outcome.CANNOT_BE_CHECKED and _is_waiting(bill, content, now):
         _store(bill, Bill.State.WAITING, verdict, now)
     else:
         _store(bill, Bill.State(verdict.outcome.value), verdict, now)
@@ -45,6 +48,15 @@ def record_verdict(bill: Bill, content: Document, *, now: datetime) -> BillCheck
 
 def record_obstacle(bill: Bill, reason: Message, *, now: datetime) -> None:
     _store(bill, Bill.State.CANNOT_BE_CHECKED, unchecked(bill.figures, [reason]), now)
+
+
+def _is_waiting(bill: Bill, content: Document, now: datetime) -> bool:
+    """As long as the Abrechnung is."""
+    return (
+        now < deadlines.end_of_waiting(filed_at=bill.filed_at, period=content.period)
+        and not Version.objects.filter(document__bill=bill).exists()
+        and bool(awaited(content))
+    )
 
 
 def _check(bill: Bill, content: Document, viewer: Viewer) -> BillCheck:
@@ -68,6 +80,11 @@ def _check(bill: Bill, content: Document, viewer: Viewer) -> BillCheck:
 
 def _store(bill: Bill, state: Bill.State, verdict: Verdict, now: datetime) -> None:
     fields = {"state": state, "reasons": messages_to_json(verdict.reasons), "checked_at": now}
-    if Bill.objects.filter(pk=bill.pk, cancelled_at=None).update(**fields):
+    # An upload and a worker may check at once. The one that started later has the newer data.
+    if (
+        Bill.objects.filter(pk=bill.pk, cancelled_at=None)
+        .exclude(checked_at__gt=now)
+        .update(**fields)
+    ):
         for name, value in fields.items():
             setattr(bill, name, value)

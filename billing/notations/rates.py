@@ -28,7 +28,9 @@ _PER = {
     **{f"kw/{name}": (Per(f"kW/{per}"), 0) for name, per in _TIMES.items() if per is not Per.DAY},
 }
 _SPOT = {"spot hourly": Per.SPOT_HOUR, "spot quarter-hourly": Per.SPOT_QUARTER_HOUR}
-_NUMBER_AND_UNIT = re.compile(r"([-+−]?[0-9]{1,12}(?:[.,][0-9]{1,8})?)\s*([^0-9.,].*)?", re.DOTALL)
+_NUMBER_AND_UNIT = re.compile(
+    r"([-+−]?[0-9]{1,12}(?:[.,][0-9]{1,8})?)(?:[eE]([-+]?0?[0-3]))?\s*([^0-9.,].*)?", re.DOTALL
+)
 _MAX_RATE = 10**7
 
 
@@ -62,4 +64,4 @@ def number_and_unit(item: Item, expected: Message) -> tuple[Decimal, str]:
     if not (match := _NUMBER_AND_UNIT.fullmatch(item.as_text())):
         raise item.unexpected(expected)
     number = replace(item, value=match[1].replace("−", "-")).as_decimal()
-    return number, "".join((match[2] or "").lower().split())
+    return number.scaleb(int(match[2] or 0)), "".join((match[3] or "").lower().split())

@@ -1,5 +1,6 @@
 """What a supplier says it has billed."""
 
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -78,4 +79,4 @@ class Invoice:
 
 def label_key(label: str) -> str:
     """Labels match whatever their case and spacing."""
-    return " ".join(label.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFC", label).replace("_", " ").casefold().split())

@@ -4,14 +4,13 @@ import re
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import TypeVar
-from zoneinfo import ZoneInfo
 
 from billing.engine.prices import Currency
 from billing.notations.bill_files import fields
 from billing.notations.table_start import table_start
 from billing.pricing.invoice import Invoice
-from ddd.formats.market.cells import Row, Table, heading, read_tables
-from ddd.formats.market.numbers import decimal_sign_of, read_numbers
+from ddd.formats.market.cells import Column, Row, Table, heading, read_tables
+from ddd.formats.market.numbers import decimal_sign_of, is_missing, read_numbers
 from ddd.formats.market.stamps import read_stamps, to_instants
 from ddd.formats.options import Options
 from ddd.formats.records import Parsed
@@ -35,6 +34,8 @@ _SPELLINGS = {
 }
 _FIELDS = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others)}
 _WITH_UNIT = re.compile(r"(?P<name>.{1,200}?)[\s_]*[\s_\[(](?P<unit>[\w€³]{1,5})[\])]?", re.DOTALL)
+_SUM_WORDS = ("total", "sum", "summe", "gesamt", "gesamtergebnis")
+_NOT_STATED = ("", "-", "–")
 _SEPARATOR = re.compile(r"[;,|\t\r\n]")
 _CURRENCY = re.compile(r"^(?:€|eur|chf)\s*|\s*(?:€|eur|chf)$", re.IGNORECASE)
 
@@ -60,9 +61,11 @@ def read(data: bytes, options: Options) -> Parsed:
         if header := next(filter(_is_header, table.rows), None):
             layout = _layout(header)
             rows = [r for r in table.rows if r.number > header.number and r.cells != header.cells]
-            if rows and not rows[-1].cell(layout.named["invoice"]) and len(rows[-1].cells) == 1:
+            while rows and _is_footer(rows[-1]):
                 warnings.append(
-                    Message("line {number}: This note is left out.", number=rows.pop().number)
+                    Message(
+                        "line {number}: This sum or note is left out.", number=rows.pop().number
+                    )
                 )
             fields.require_count(len(invoices) + len(rows))
             invoices += _Reader(table, header, rows, layout, options).invoices()
@@ -84,6 +87,11 @@ def _field_of(name: str) -> str | None:
 
 def _is_header(row: Row) -> bool:
     return len(row.cells) > 1 and "invoice" in map(_field_of, row.cells)
+
+
+def _is_footer(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 or any(heading(cell) in _SUM_WORDS for cell in filled)
 
 
 def _layout(header: Row) -> _Layout:
@@ -180,20 +188,30 @@ class _Reader:
         return choices.get(text)
 
     def _numbers(self) -> dict[int, list[Decimal | None]]:
-        columns = [self.table.column(index, self.rows) for index in self.layout.quantities]
-        for index in self.layout.amounts:
-            column = self.table.column(index, self.rows)
-            cells = [_CURRENCY.sub("", c) if _CURRENCY.search(c) else c for c in column.cells]
-            columns.append(replace(column, cells=cells))
+        columns = [self._without_unit(index, _CURRENCY) for index in self.layout.amounts]
+        columns += [
+            self._without_unit(index, re.compile(rf"(?<=[0-9])\s*{symbol}$"))
+            for index, (_register, symbol) in self.layout.quantities.items()
+        ]
         sign = self.options.decimal_sign or decimal_sign_of(
             cell for column in columns for cell in column.cells
         )
         return {column.index: read_numbers(column, decimal_sign=sign) for column in columns}
 
+    def _without_unit(self, index: int, unit: re.Pattern[str]) -> Column:
+        """A cell such as #N/A is refused, as a figure that is not stated is not checked."""
+        column = self.table.column(index, self.rows)
+        for at, cell in enumerate(column.cells):
+            if is_missing(cell) and cell not in _NOT_STATED:
+                raise column.error(at, Message("a number"))
+        return replace(
+            column, cells=[unit.sub("", c) if unit.search(c) else c for c in column.cells]
+        )
+
     def _instants(self, name: str, *, days_later: int = 0) -> list[int | None]:
         if (index := self.layout.named.get(name)) is None:
             return [None] * len(self.rows)
-        zone: ZoneInfo = self.options.zone or BERLIN
+        zone = self.options.zone or BERLIN
         column = self.table.column(index, self.rows)
         stamps = read_stamps(column, date_order=self.options.date_order or self._date_order())
         instants = {}

@@ -37,7 +37,7 @@ JSON = json.dumps(
     {
         "bills": [
             {
-                "amounts": {"energy HT": 39.1, "total": "-8.00"},
+                "amounts": {"energy HT": 39.1, "total": "-0.8e1"},
                 "quantities": {"1-0:1.8.1": "1120.5 kWh"},
                 "invoice": "R-1",
                 "usage_point": "DE01",
@@ -81,6 +81,12 @@ class TestBillFiles:
 
         assert invoices[1].figures == Figures(amounts=(("total", Decimal(0)),))
 
+    def test_take_no_sum_or_note_for_an_invoice(self):
+        invoices, warnings = read(CSV + "Summe,,,,1120.5 kWh,39.10,-8.00\nStand: April\n")
+
+        assert invoices == [EXPECTED]
+        assert warnings.count("is left out") == 2
+
     def test_say_which_column_is_left_out(self):
         assert "'base' is left out" in read("invoice,base\nR-1,10\n")[1]
 
@@ -100,6 +106,7 @@ class TestBillFiles:
             (CSV.replace(" [kWh]", ""), "line 1: .*a register and its unit"),
             (CSV.replace("2025-04", "2025-02"), "line 2: .*must end after it starts"),
             (CSV.replace("R-1", ""), "line 2: .*no invoice number"),
+            (CSV.replace("39.10", "#N/A"), "line 2: Column 6 holds '#N/A'"),
             (HEADER, "holds 0 invoices"),
         ],
     )
