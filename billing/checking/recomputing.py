@@ -1,22 +1,28 @@
 """The registers of a check: recomputed where that is possible, else the gateway's own."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from billing.checking.sources import Sources
 from billing.engine.compute import billable_lists, compute_registers
 from billing.engine.gateway import gateway_lists, read_gateway_registers
 from billing.engine.registers import Phase, Registers
+from billing.engine.tariff import Tariff
 from ddd.values.messages import Message
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER
 from ddd.values.periods import Period, hull
+from ddd.values.status import Taf
 from ddd.values.units import format_quantity
 
 
 def registers_of(sources: Sources) -> tuple[Registers, bool]:
     """With whether the gateway's own registers went into them."""
-    from_gateway, to_recompute = [], []
+    from_gateway, from_meter, to_recompute = [], [], []
     for phase, is_marked in sources.phases:
         if _counts_gateway_registers(sources, phase, is_marked=is_marked):
             from_gateway.append(_from_gateway(sources, phase))
+        elif phase.tariff and _has_only_stage_registers(sources, phase.tariff):
+            from_meter.append(_from_meters_stages(sources, phase.period, phase.tariff))
         else:
             to_recompute.append(phase)
     result = Registers()
@@ -24,9 +30,9 @@ def registers_of(sources: Sources) -> tuple[Registers, bool]:
         result = compute_registers(
             sources.lists, to_recompute, sources.meters, occurrences=sources.occurrences
         )
-    for part in from_gateway:
+    for part in from_gateway + from_meter:
         result.include(part)
-    if not from_gateway and any(is_marked for _phase, is_marked in sources.phases):
+    if to_recompute and not from_gateway and any(is_marked for _phase, is_marked in sources.phases):
         result.warnings += _disagreements(sources, result, hull(p.period for p in to_recompute))
     return result, bool(from_gateway)
 
@@ -56,6 +62,38 @@ def _from_gateway(sources: Sources, phase: Phase) -> Registers:
     totals = compute_registers(others, [Phase(phase.period, None)], sources.meters)
     if totals.quantities:
         result.include(totals)
+    return result
+
+
+def _has_only_stage_registers(sources: Sources, tariff: Tariff) -> bool:
+    """As with a two-rate meter that is read as 1.8.1 and 1.8.2."""
+    billed = [s for s in billable_lists(sources.lists) if tariff.stages_of(s.obis.quantity)]
+    return bool(billed) and all(series.obis.register != TOTAL_REGISTER for series in billed)
+
+
+def _from_meters_stages(sources: Sources, period: Period, tariff: Tariff) -> Registers:
+    factors_only = Tariff(
+        name=tariff.name,
+        tariff_id=tariff.tariff_id,
+        taf=Taf.LOAD_PROFILE,
+        stages=(),
+        default_stage=0,
+        factors=tariff.factors,
+        applies_delivered_factors=tariff.applies_delivered_factors,
+    )
+    result = compute_registers(sources.lists, [Phase(period, factors_only)], sources.meters)
+    for each in filter(None, (result, result.with_substitutes)):
+        read = dict(each.quantities)
+        for obis, quantity in read.items():
+            if (total := obis.with_register(TOTAL_REGISTER)) not in read:
+                each.add(total, quantity, each.units[obis])
+            if tariff.stages_of(obis.quantity):
+                each.add(obis.with_register(ERROR_REGISTER), Decimal(0), each.units[obis])
+        each.warnings.append(
+            Message(
+                "These are the meter's own stage registers. The tariff's times are not checked."
+            )
+        )
     return result
 
 

@@ -123,12 +123,18 @@ def advances_of(registers: Registers, obis: Obis, lists: Sequence[Series]) -> li
     """One entry for each meter, from the first source that adds up to the register."""
     quantity, period = registers.quantities[obis], hull(registers.covered)
     booked = (Advances.of(each, obis.register) for each in _booked(registers, obis.quantity))
+    of_meters_stages = (
+        Advances.of(bookings)
+        for series, bookings in registers.bookings
+        if series.obis.quantity == obis.quantity
+        and obis.register in (TOTAL_REGISTER, series.obis.register)
+    )
     of_own_lists = (
         Advances.of(errata.advances(series, window=period, fatal_since=END_OF_TIME))
         for series in lists
         if series.obis == obis and series.is_meter_register and series.origin is not Origin.COMPUTED
     )
-    for found in map(list, (booked, of_own_lists)):
+    for found in map(list, (booked, of_meters_stages, of_own_lists)):
         if found and sum(advances.total for advances in found) == Fraction(quantity):
             return found
     return [Advances.at_once(quantity, period)]

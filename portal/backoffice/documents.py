@@ -75,6 +75,7 @@ class AssignmentAdmin(ReadOnlyAdmin):
 
 @admin.register(Bill)
 class BillAdmin(ReadOnlyAdmin):
-    list_display = ["__str__", "contract", "starts_at", "ends_at", "filed_at"]
+    list_display = ["__str__", "contract", "starts_at", "ends_at", "filed_at", "state"]
+    list_filter = ["state"]
     fields = ["invoice_number", *list_display[1:], "tariff", "replaces"]
     search_fields = ["invoice_number", "contract__usage_point__key"]

@@ -5,8 +5,11 @@ from django.core.management.base import CommandError
 
 from billing.checking.bill_check import check_bill
 from billing.pricing.verdict import Outcome
+from ddd.values.clock import format_local, parse_instant
 from portal.commandline import arguments
 from portal.commandline.base import DIFFERENCE, FileCommand, Result
+
+_INSTANTS = ("from", "to", "time", "exhausted_at", "cut_off_at")
 
 
 class Command(FileCommand):
@@ -46,10 +49,10 @@ class Command(FileCommand):
         return None
 
     def show(self, result: Result) -> None:
-        self.line(f"From {result['from']} to {result['to']}\n")
+        self.line(f"From {_cell(result, 'from')} to {_cell(result, 'to')}\n\n")
         self._show_result(result)
         if result["with_substitutes"]:
-            self.line("\nSecond result, with substitute values:\n")
+            self.line("\nSecond result, with substitute values:\n\n")
             self._show_result(result["with_substitutes"])
         if result["verdict"]:
             self._show_verdict(result["verdict"])
@@ -66,7 +69,7 @@ class Command(FileCommand):
         self.table(
             ["Register", ">Quantity", "Unit", "At" if maxima else ""],
             (
-                (obis, value, result["units"][obis], maxima.get(obis, {}).get("time", ""))
+                (obis, value, result["units"][obis], _cell(maxima.get(obis, {}), "time"))
                 for obis, value in result["registers"].items()
             ),
         )
@@ -105,5 +108,11 @@ class Command(FileCommand):
     def _section(self, rows: list[Result], keys_by_head: dict[str, str]) -> None:
         if rows:
             self.line("")
-            cells = ([row.get(key, "") for key in keys_by_head.values()] for row in rows)
+            cells = ([_cell(row, key) for key in keys_by_head.values()] for row in rows)
             self.table(list(keys_by_head), cells)
+
+
+def _cell(row: Result, key: str) -> object:
+    """People read a bill in local time."""
+    value = row.get(key, "")
+    return format_local(parse_instant(value)) if value and key in _INSTANTS else value

@@ -65,6 +65,17 @@ class TestEnergy:
 
         assert lines(statement(priced, DAY, meter(DAY), reactive)) == [("reactive", "0.36")]
 
+    def test_prices_the_two_registers_of_a_two_rate_meter_with_its_factor(self):
+        priced = tariff(
+            BY_STAGE + "\ncomponents: {tax: 1 ct/kWh}",
+            HT_NT + "\ntransformer_factors: {1ABC0012345678: 3}",
+        )
+        high, low = (Obis.parse(f"1-1:1.8.{n}") for n in (1, 2))
+
+        bill = statement(priced, DAY, meter(DAY, obis=high), meter(DAY, 125, obis=low))
+
+        assert lines(bill) == [("energy HT", "21.60"), ("energy NT", "7.20"), ("tax", "1.08")]
+
     def test_refuses_a_credit_for_which_there_are_no_readings(self):
         with pytest.raises(InputError, match=r"feed-in is for 1-0:2\.8\.0, but the readings"):
             statement(tariff("vat: 0\nfeed_in: 8 ct/kWh"), DAY)

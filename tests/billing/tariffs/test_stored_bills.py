@@ -4,18 +4,19 @@ import json
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.core.management import CommandError, call_command
 from lxml import etree
 from rest_framework.test import APIClient
 
 from billing.checking.bill_check import check_bill
 from billing.documents import storage
 from billing.documents.models import Document
-from billing.tariffs.models import Bill
+from billing.tariffs.models import Bill, TariffVersion
 from ddd.formats.archives import NamedFile
 from ddd.masterdata.access import Role, Viewer
 from tests.support.pricing import HT_NT, price_file, tariff_file
 from tests.support.shared import ar2418_schema, needs_shared
-from tests.support.world import NOW, USAGE_POINT, days, supplier_file
+from tests.support.world import NOW, SUPPLIER, USAGE_POINT, days, supplier_file
 
 TEN_DAYS = days("2025-01-01", "2025-01-10")
 FIXED = tariff_file("vat: 0\nenergy: {HT: 1 EUR/kWh, NT: 1 EUR/kWh}", HT_NT)
@@ -92,6 +93,17 @@ class TestTariffs:
 
         (seen,) = Caller(world, "tenant").get("tariffs").json()["results"]
         assert (seen["fingerprint"], seen["ends_at"]) == (fingerprint, None)
+
+    def test_the_command_asks_for_the_supplier_only_if_there_are_several(self, world, tmp_path):
+        (tmp_path / "tariff").write_bytes(FIXED.data)
+        command = ["add_tariff", str(tmp_path / "tariff")]
+
+        with pytest.raises(CommandError, match="names no supplier, and there are several"):
+            call_command(*command)
+        call_command(*command, "--supplier", SUPPLIER)
+
+        assert TariffVersion.objects.get().supplier == world.supplier
+        assert not Bill.objects.exists()
 
     def test_a_failed_assignment_stores_nothing(self, supplier):
         answer = supplier.post("tariffs", FIXED, usage_point="DE-other", **{"from": "2025-01-01"})
