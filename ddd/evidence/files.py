@@ -130,7 +130,7 @@ class _Check:
                 )
             elif verdict.outcome is Outcome.INVALID:
                 yield Message(
-                    "{series}: {count} signatures are invalid, the first at {time}. {reason}",
+                    "{series}: invalid signatures: {count}, the first at {time}. {reason}",
                     series=series.label,
                     count=count,
                     time=format_local(int(readings.target[readings.has_verdict(verdict)][0])),
@@ -138,14 +138,14 @@ class _Check:
                 )
             elif verdict.outcome is Outcome.UNCHECKED:
                 yield Message(
-                    "{series}: {count} signatures are passed on unchecked. {reason}",
+                    "{series}: signatures passed on unchecked: {count}. {reason}",
                     series=series.label,
                     count=count,
                     reason=verdict.reason,
                 )
         if unsigned := int((~readings.is_signed).sum()):
             yield Message(
-                "{series}: {count} values have no signature, though the others do.",
+                "{series}: values without a signature among signed ones: {count}.",
                 series=series.label,
                 count=unsigned,
             )

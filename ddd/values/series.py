@@ -107,6 +107,8 @@ class Series:
         if self.period_seconds:
             return self
         target = grid.snap(self.readings.target, QUARTER_HOUR)
+        if len(np.unique(target)) < len(np.unique(self.readings.target)):
+            return self  # readings a few seconds apart, as a meter pushes them
         return self.with_readings(replace(self.readings, target=target))
 
     def readings_named(self, logical_name: str) -> Readings:

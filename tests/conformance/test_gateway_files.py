@@ -80,7 +80,7 @@ class TestSmlRecording:
                     expected["last_sensor_seconds_index"],
                 )
         if count := expected["entries_without_value"]:
-            assert f"{count} entries have no value" in warnings(contents)
+            assert f"without a value were left out: {count}" in warnings(contents)
 
 
 @pytest.mark.parametrize("name", named("edl/"))

@@ -133,8 +133,3 @@ def _values(text: str) -> Iterator[object]:
     while (space := _SPACE.match(text, at)) and space.end() < len(text):
         value, at = decoder.raw_decode(text, space.end())
         yield value
-
-
-def without_value(count: int) -> list[Message]:
-    message = Message("{count} entries have no value, and were left out.", count=count)
-    return [message] if count else []

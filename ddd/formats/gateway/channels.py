@@ -175,3 +175,8 @@ def unknown_unit(obis: Obis, code: int) -> Message:
 
 def too_many_channels() -> InputError:
     return InputError("The file has more than {limit} channels.", limit=MAX_CHANNELS)
+
+
+def without_value(count: int) -> list[Message]:
+    message = Message("Entries without a value were left out: {count}.", count=count)
+    return [message] if count else []

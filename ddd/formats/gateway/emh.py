@@ -1,7 +1,7 @@
 """EMH CASA's snapshots, from `/json/metering/origin/<meter>/extended`."""
 
 from ddd.formats.gateway import answers
-from ddd.formats.gateway.channels import SCALERS, VALUES, Channels, Entry
+from ddd.formats.gateway.channels import SCALERS, VALUES, Channels, Entry, without_value
 from ddd.formats.options import Options
 from ddd.formats.records import Parsed
 from ddd.formats.tree import UINT8
@@ -29,5 +29,5 @@ def read(data: bytes, _options: Options) -> Parsed:
                 signature=item["signature"].as_signature(),
             )
             channels.add(item["logical_name"].as_logical_name(), [entry])
-    channels.warnings += answers.without_value(empty)
+    channels.warnings += without_value(empty)
     return channels.parsed()

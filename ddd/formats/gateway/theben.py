@@ -2,7 +2,7 @@
 
 from ddd.formats.gateway import answers, dlms
 from ddd.formats.gateway.answers import Field
-from ddd.formats.gateway.channels import SCALERS, VALUES, Channels, Entry, Rating
+from ddd.formats.gateway.channels import SCALERS, VALUES, Channels, Entry, Rating, without_value
 from ddd.formats.options import Options
 from ddd.formats.records import Parsed
 from ddd.formats.tree import UINT8
@@ -45,7 +45,7 @@ def read(data: bytes, _options: Options) -> Parsed:
 def _add_channel(channels: Channels, channel: Field, stated: dict[Obis, _Scale]) -> None:
     obis, listed = _obis(channel["obis"]), channel["readings"].items()
     readings = [reading for reading in listed if reading["value"].is_given]
-    channels.warnings += answers.without_value(len(listed) - len(readings))
+    channels.warnings += without_value(len(listed) - len(readings))
     scale = _scale(channel) if channel["scaler"].is_given else stated.get(obis)
     if not readings or not (scale := scale or _assumed_scale(obis, channels.warnings)):
         return

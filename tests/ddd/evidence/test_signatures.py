@@ -186,7 +186,7 @@ class TestWithNoTrustStore:
             complete(), b"IntervalReading", rb"<signature>.*</signature>", b""
         )
 
-        assert "1 values have no signature" in warnings(read(data))
+        assert "among signed ones: 1" in warnings(read(data))
 
     def test_a_verdict_in_the_file_is_not_believed(self):
         data = complete(read(complete(), trusted=ROOT).meterings[0])

@@ -11,9 +11,8 @@ from typing import NamedTuple
 from asn1crypto import cms, core, x509
 
 from ddd.formats import archives
-from ddd.formats.gateway import dlms
 from ddd.formats.gateway.cms import decryption, structures
-from ddd.formats.records import Certificate, CertificateKind, Envelope, Metering
+from ddd.formats.records import Envelope, Metering
 from ddd.values.clock import to_instant
 from ddd.values.messages import InputError
 
@@ -29,16 +28,6 @@ _CONTENT_INFO = re.compile(
     re.DOTALL,
 )
 _PEM = re.compile(rb"(?:\xef\xbb\xbf)?\s*-----BEGIN (?:CMS|PKCS7)-----([^-]*)")
-# asn1crypto parses lazily, and reports damage with any of these.
-_DAMAGED = (
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    OverflowError,
-    RecursionError,
-    zlib.error,
-)
 
 
 class Opened(NamedTuple):
@@ -58,7 +47,7 @@ def unwrap(data: bytes, keys: Sequence[bytes]) -> Opened:
     try:
         pem = _PEM.match(data)
         return _unwrap(b64decode(pem[1]) if pem else data, keys)
-    except _DAMAGED:
+    except (*structures.DAMAGED, zlib.error):
         raise InputError(
             "The CMS envelope is damaged or cut off. Was it copied or saved as text?"
         ) from None
@@ -154,14 +143,8 @@ def _envelope(
         signature=bytes(info["signature"]),
         signer_key_id=bytes(named.chosen) if named.name == "subject_key_identifier" else b"",
         signer_certificate=own.dump() if own is not None else b"",
-        gateway_id=dlms.gateway_named(str(own.subject.native.get("common_name"))) if own else "",
-        certificates=tuple(
-            Certificate(
-                CertificateKind.SUB_CA if c.ca and c is not own else CertificateKind.SIGNATURE,
-                c.dump(),
-            )
-            for c in certificates
-        ),
+        gateway_id=structures.gateway_of(own) if own is not None else "",
+        certificates=tuple(map(structures.record_of, certificates)),
     )
 
 

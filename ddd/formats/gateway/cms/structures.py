@@ -1,7 +1,13 @@
-"""The identifiers and ASN.1 structures that asn1crypto lacks."""
+"""The identifiers, ASN.1 structures and small readers that asn1crypto lacks."""
 
-from asn1crypto import algos, core
+from asn1crypto import algos, core, x509
 from cryptography.hazmat.primitives import hashes
+
+from ddd.formats.gateway import dlms
+from ddd.formats.records import Certificate, CertificateKind
+
+DAMAGED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+"""asn1crypto parses lazily, and reports damage with any of these."""
 
 DATA = "1.2.840.113549.1.7.1"
 SIGNED = "1.2.840.113549.1.7.2"
@@ -58,3 +64,13 @@ def octets(string: core.Asn1Value) -> bytes:
 def as_set(attributes: core.Asn1Value) -> bytes:
     """Attributes are signed and authenticated with the tag of a SET in place of their own."""
     return b"" if isinstance(attributes, core.Void) else b"\x31" + bytes(attributes.dump()[1:])
+
+
+def gateway_of(certificate: x509.Certificate) -> str:
+    return dlms.gateway_named(str(certificate.subject.native.get("common_name")))
+
+
+def record_of(certificate: x509.Certificate) -> Certificate:
+    is_authority = certificate.ca and not gateway_of(certificate)
+    kind = CertificateKind.SUB_CA if is_authority else CertificateKind.SIGNATURE
+    return Certificate(kind, certificate.dump())

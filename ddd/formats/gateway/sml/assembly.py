@@ -121,7 +121,7 @@ def _status_word(status: int | None) -> int:
 def _undated_warning(undated: list[Series], *, is_mapped: bool) -> Message:
     count = sum(len(series.readings) for series in undated)
     if not any(Detail.SECONDS_INDEX in series.readings.details for series in undated):
-        return Message("{count} values have neither a time nor a seconds index.", count=count)
+        return Message("Values with neither a time nor a seconds index: {count}.", count=count)
     if is_mapped:
         return Message(
             "{count} values cannot be mapped to a time: their seconds index is missing, was reset "
@@ -137,14 +137,9 @@ def _undated_warning(undated: list[Series], *, is_mapped: bool) -> Message:
 
 def _oddities(findings: Findings) -> Iterator[Message]:
     samples = findings.samples
-    if findings.without_value:
-        yield Message(
-            "{count} entries have no value, and were left out.", count=findings.without_value
-        )
+    yield from channels.without_value(findings.without_value)
     if unset := sum(s.moment.clock is not None and not s.moment.has_set_clock for s in samples):
-        yield Message(
-            "{count} values were signed while the meter's clock was not set.", count=unset
-        )
+        yield Message("Values signed while the meter's clock was not set: {count}.", count=unset)
     if flagged := sum(
         bool(s.period_seconds and s.status and not _status_word(s.status)) for s in samples
     ):

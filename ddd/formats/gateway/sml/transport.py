@@ -98,13 +98,11 @@ class Capture:
 
     def warnings(self) -> Iterator[Message]:
         if count := self.bad_checksums:
-            yield Message(
-                "{count} SML frames have a wrong checksum, and were skipped.", count=count
-            )
+            yield Message("SML frames with a wrong checksum were skipped: {count}.", count=count)
         if count := self.broken_off:
-            yield Message("{count} SML frames are incomplete, and were skipped.", count=count)
+            yield Message("Incomplete SML frames were skipped: {count}.", count=count)
         if count := self.malformed:
-            yield Message("{count} SML messages are malformed, and were skipped.", count=count)
+            yield Message("SML messages that are malformed were skipped: {count}.", count=count)
 
 
 def too_large() -> InputError:

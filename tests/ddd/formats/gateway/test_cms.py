@@ -199,3 +199,16 @@ class TestOpenSsl:
         )
 
         assert (cms.CompressedData.load(plain).decompressed, tag) == (XML, data["mac"].native)
+
+
+class TestCertificateFile:
+    CHAIN = pem(GATEWAY.certificate) + pem(PKI.sub_ca.certificate)
+
+    def test_names_its_gateway(self):
+        [metering] = read(self.CHAIN).meterings
+
+        assert metering.gateway_id == HOUSEHOLD.gateway_id
+        assert [certificate.kind for certificate in metering.certificates] == [1, 2]
+
+    def test_that_is_damaged_ends_in_a_result_or_our_own_error(self):
+        assert_survives_mutation(read, self.CHAIN, count=100)

@@ -7,7 +7,7 @@ from ddd.formats.gateway.sml import transport
 from ddd.values.clock import parse_instant
 from ddd.values.messages import InputError
 from ddd.values.readings import Detail
-from ddd.values.series import Kind
+from ddd.values.series import Kind, merge
 from ddd.values.status import reports_meter_error
 from ddd.values.verdicts import Verdict
 from tests.support import sml
@@ -62,8 +62,8 @@ class TestRecording:
         contents = read(push(9)[20:] + damaged + push(3))
 
         assert values(contents) == [3]
-        assert "1 SML frames have a wrong checksum" in warnings(contents)
-        assert "1 SML frames are incomplete" in warnings(contents)
+        assert "wrong checksum were skipped: 1" in warnings(contents)
+        assert "Incomplete SML frames were skipped: 1" in warnings(contents)
 
     @pytest.mark.parametrize("value", [0x1B1B1B1B, 0x1B1B1B1B1B, 0x1B1B1B1B01010101, -2, 2**39 + 1])
     def test_gives_any_value_exactly(self, value):
@@ -97,6 +97,13 @@ class TestRecording:
         [metering] = read(frame(get_list(entry(1), time=[2, clock]))).meterings
 
         assert [series.first for series in metering.series] == [clock] * is_dated
+
+    def test_keeps_values_apart_that_are_seconds_from_a_quarter_hour(self):
+        contents = read(push(1000) + push(1025, 101), time_reference=(100, NOON))
+
+        [series] = merge(lists(contents))
+
+        assert series.readings.target.tolist() == [NOON, NOON + 1]
 
     def test_is_refused_past_the_size_limit(self):
         with pytest.raises(InputError, match="up to 16 MB"):
