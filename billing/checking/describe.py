@@ -1,6 +1,6 @@
 """What a file holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,16 @@ from ddd.formats.market.quantities import code_of
 from ddd.formats.options import NO_OPTIONS, Options
 from ddd.formats.records import Metering
 from ddd.formats.registry import Contents
+from ddd.quality.plausibility import Problem, suspicions
 from ddd.values import grid
 from ddd.values.clock import format_utc
+from ddd.values.current import current
 from ddd.values.messages import InputError, Message, distinct, in_file
 from ddd.values.series import Kind, Series
 from ddd.values.status import Quality, Status
 from ddd.values.units import format_quantity, scaled
 
+_TOLD, _MOST_TOLD = (Problem.FALLING, Problem.OVERFLOW, Problem.JUMP), 3
 _QUALITY_NAMES = {quality.value: quality.name.lower() for quality in Quality}
 
 
@@ -37,6 +40,7 @@ def describe(file: NamedFile, options: Options = NO_OPTIONS) -> dict[str, Any]:
             for one in (*metering.series, *metering.undated)
         ]
         series += describe_prices(contents)
+        warnings += _implausible(meterings)
     tariffs = _describe_tariffs(contents, warnings)
     bills = describe_bills(contents)
     if not any(entry["count"] for entry in series) and not (tariffs or bills):
@@ -88,6 +92,13 @@ def _describe_series(series: Series, metering: Metering, options: Options) -> di
             "gaps": _count_gaps(series),
         }
     return described
+
+
+def _implausible(meterings: Sequence[Metering]) -> Iterator[Message]:
+    """The first few of each series. Gaps and flagged values are counted in its description."""
+    for series in (one for metering in meterings for one in metering.series if len(one.readings)):
+        found = suspicions(series.with_readings(current(series.readings)))
+        yield from [each.message for each in found if each.problem in _TOLD][:_MOST_TOLD]
 
 
 def _count_gaps(series: Series) -> int:

@@ -64,7 +64,7 @@ def gather_sources(readings: NamedFile, request: Request) -> Sources:
     meterings = _of_one_usage_point(every, request.usage_point, named)
     lists = [s for m in meterings for s in m.series if s.origin is not Origin.COMPUTED]
     if not (merged := merge(lists)):
-        raise _no_readings(every)
+        raise no_readings(every)
     invoice = _invoice_for(meterings[0], invoices, request.invoice_number)
     if not (supplier or document):
         supplier = _only(list(_own_calendars(meterings, readings.name)))
@@ -72,8 +72,9 @@ def gather_sources(readings: NamedFile, request: Request) -> Sources:
     period = _period(next(stated, None), merged, request)
 
     sources = _sources(document, meterings, merged, period, has_own_tariff=bool(supplier))
-    sources.read_with = request.options
-    sources.warnings[:0] = [*(w for file in beside for w in file.warnings), *_conflicts(lists)]
+    sources.read_with, sources.document = request.options, document
+    sources.meterings = [*meterings, supplier.header] if supplier else meterings
+    sources.warnings[:0] = [*(w for file in beside for w in file.warnings), *conflicts(lists)]
     if supplier:
         supplier = formats.with_price_list(supplier, beside)
         _apply_tariff(sources, supplier, meterings[0], is_document=bool(document))
@@ -186,7 +187,7 @@ def _of_one_usage_point(
     return by_id[keys.pop()]
 
 
-def _no_readings(meterings: Sequence[Metering]) -> InputError:
+def no_readings(meterings: Sequence[Metering]) -> InputError:
     if any(metering.undated for metering in meterings):
         return InputError(
             "The readings have no time, or only a seconds index. Give the time of one index with "
@@ -221,7 +222,7 @@ def _invoice_for(metering: Metering, invoices: list[Invoice], number: str) -> In
     return fitting[0]
 
 
-def _conflicts(lists: list[Series]) -> Iterator[Message]:
+def conflicts(lists: list[Series]) -> Iterator[Message]:
     for series in gather(lists):
         if len(instants := settled_by_receipt(series.readings)):
             yield Message(

@@ -1,5 +1,6 @@
 """All that a check computes from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from billing.editions import trudi_limits
@@ -12,6 +13,7 @@ from billing.pricing.invoice import Figures
 from billing.pricing.series import PriceSeries
 from ddd.evidence.files import count_signatures
 from ddd.formats.options import Options
+from ddd.formats.records import Metering
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period, hull
 from ddd.values.series import Origin, Series
@@ -34,6 +36,9 @@ class Sources:
     warnings: list[Message] = field(default_factory=list)
     read_with: Options | None = None
     """None for stored readings."""
+    document: Document | None = None
+    meterings: Sequence[Metering] = ()
+    """The usage point as the files gave it, followed by what the tariff file says of it."""
 
     @property
     def signatures(self) -> dict[str, int]:

@@ -130,3 +130,9 @@ def workbook(**sheets):
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+DAY_AND_NIGHT = NamedFile(
+    "tariff.yaml",
+    b'name: Day and night\nstages: [HT, NT]\ntimes: {HT: "03:00-22:00", NT: otherwise}',
+)

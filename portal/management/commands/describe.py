@@ -19,11 +19,27 @@ class Command(FileCommand):
     def show(self, result: Result) -> None:
         self.line(f"Format: {result['format']}")
         if result["series"]:
-            keys = ("meter", "obis", "kind", "count", "first", "last", "total", "unit")
-            self.table(
-                ["Meter", "OBIS", "Kind", ">Values", "First", "Last", ">Total", "Unit"],
-                ([series[key] for key in keys] for series in result["series"]),
-            )
+            rows = [_row(series) for series in result["series"]]
+            heads = [head for head in rows[0] if any(row[head] is not None for row in rows)]
+            self.table(heads, ([row[head] for head in heads] for row in rows))
         for tariff in result["tariffs"]:
             self.line(f"Tariff {tariff['tariff']}, fingerprint {tariff['fingerprint']}")
+        if result["bills"]:
+            self.line(f"Invoices: {len(result['bills'])}")
         self.warn(result["warnings"])
+
+
+def _row(series: Result) -> Result:
+    signatures = [f"{count} {outcome}" for outcome, count in series["signatures"].items() if count]
+    return {
+        "Usage point": series["usage_point"],
+        "Meter": series["meter"],
+        "OBIS": series["obis"],
+        "Kind": series["kind"],
+        ">Values": series["count"],
+        "First": series["first"],
+        "Last": series["last"],
+        ">Total": series["total"],
+        "Unit": series["unit"],
+        "Signatures": ", ".join(signatures) or None,
+    }

@@ -1,0 +1,60 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+
+from billing.checking.convert import TARGETS, Identifiers, convert
+from billing.checking.files import Request
+from portal.commandline import arguments
+from portal.commandline.base import FileCommand, Result
+
+
+class Command(FileCommand):
+    help = "Rewrite a file of readings as a document or as a table."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file")
+        parser.add_argument("--to", required=True, choices=TARGETS, dest="target")
+        parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+        parser.add_argument("--tariff", metavar="FILE")
+        parser.add_argument("--prices", action="append", default=[], metavar="FILE")
+        when: dict[str, Any] = {"type": arguments.instant, "metavar": "WHEN"}
+        parser.add_argument("--from", dest="start", help="a local date or an instant", **when)
+        parser.add_argument("--until", dest="end", help="likewise; exclusive", **when)
+        group = parser.add_argument_group("identifiers that the file lacks")
+        group.add_argument("--usage-point", default="", help="also picks one of several")
+        for name in ("gateway", "meter", "customer", "supplier"):
+            group.add_argument(f"--{name}", default="", metavar="ID")
+        arguments.add_reading_options(parser)
+
+    def run(self, **options: Any) -> Result:
+        files, warnings = convert(
+            arguments.read_file(options["file"]),
+            to=options["target"],
+            request=Request(
+                tariff=options["tariff"] and arguments.read_file(options["tariff"]),
+                prices=[arguments.read_file(name) for name in options["prices"]],
+                start=options["start"],
+                end=options["end"],
+                usage_point=options["usage_point"],
+                options=arguments.reading_options(options),
+            ),
+            identifiers=Identifiers(
+                gateway_id=options["gateway"],
+                meter_id=options["meter"],
+                customer_id=options["customer"],
+                supplier_id=options["supplier"],
+            ),
+            public_url=settings.PUBLIC_URL,
+        )
+        documents = []
+        for name, data in files:
+            arguments.write_file(path := options["out"] / name, data)
+            documents.append({"name": path.name, "edition": options["target"], "path": str(path)})
+        return {"documents": documents, "warnings": list(map(str, warnings))}
+
+    def show(self, result: Result) -> None:
+        for document in result["documents"]:
+            self.line(document["path"])
+        self.warn(result["warnings"])

@@ -1,0 +1,123 @@
+import io
+import json
+from datetime import date
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+
+from billing.checking.bill_check import check_bill
+from billing.checking.convert import Identifiers, convert
+from billing.checking.describe import describe
+from billing.checking.files import Request
+from ddd.formats.archives import NamedFile
+from ddd.simulator.deliveries import ar2418_delivery, cms_delivery
+from ddd.simulator.household import Household
+from ddd.values.clock import parse_instant
+from ddd.values.messages import InputError
+from ddd.values.periods import Period
+from tests.support.market_files import DAY_AND_NIGHT, ESL, interchange, mscons
+from tests.support.trudi_rules import broken_by_readings_file, broken_by_supplier_file
+
+DAY = Period.of_days(date(2025, 10, 26), date(2025, 10, 26))
+PROFILE = NamedFile("profile.edi", mscons(["0.045", "1.2"]).encode())
+EXCHANGE = Household(meter_exchanges=(parse_instant("2025-10-26T10:37"),))
+
+
+def converted(file, to, identifiers=None, **request):
+    return convert(
+        file,
+        to=to,
+        request=Request(**request),
+        identifiers=identifiers or Identifiers(),
+        public_url="https://ddd.example",
+    )
+
+
+def summary(file):
+    keys = ("obis", "kind", "unit", "count", "first", "last", "total")
+    return sorted([series[key] for key in keys] for series in describe(file)["series"])
+
+
+class TestConvert:
+    @pytest.mark.parametrize("to", ["complete", "csv", "xlsx"])
+    @pytest.mark.parametrize(
+        "file", [PROFILE, NamedFile("esl.xml", ESL.encode())], ids=lambda f: f.name
+    )
+    def test_keeps_every_series_as_what_it_is(self, file, to):
+        (written,) = converted(file, to).files
+
+        assert summary(written) == summary(file)
+
+    def test_signatures_and_stages_survive_a_meter_exchange(self):
+        file = NamedFile("day.cms", cms_delivery(EXCHANGE, DAY))
+
+        (written,) = converted(file, "complete", tariff=DAY_AND_NIGHT).files
+
+        assert written.name == "Abrechnung_20251026_20251026.xml"
+        assert (
+            check_bill(written)["registers"] == check_bill(file, tariff=DAY_AND_NIGHT)["registers"]
+        )
+        # 101 quarter-hour boundaries, and the out and in readings of the exchange
+        assert sum(series["signatures"]["valid"] for series in describe(written)["series"]) == 103
+
+    def test_trudi_gets_a_pair_of_files_that_keep_its_rules(self):
+        file = NamedFile("day.cms", cms_delivery(Household(), DAY))
+
+        readings, supplier = converted(file, "trudi", tariff=DAY_AND_NIGHT).files
+
+        assert broken_by_readings_file(readings.data) == set()
+        assert broken_by_supplier_file(supplier.data, readings.data) == set()
+
+    def test_a_complete_edition_gives_the_same_trudi_files_as_its_source(self):
+        file = NamedFile("day.xml", ar2418_delivery(Household(), DAY, signed=False))
+        (complete,) = converted(file, "complete", tariff=DAY_AND_NIGHT).files
+
+        assert converted(complete, "complete").files == (complete,)
+        assert (
+            converted(complete, "trudi").files
+            == converted(file, "trudi", tariff=DAY_AND_NIGHT).files
+        )
+
+    def test_interval_data_is_never_given_to_trudi(self):
+        with pytest.raises(InputError, match="No file for TRuDI"):
+            converted(PROFILE, "trudi")
+
+    def test_missing_identifiers_come_from_options_or_are_unknown_with_a_warning(self):
+        (written,), warnings = converted(
+            PROFILE, "complete", Identifiers(meter_id="M7", customer_id="K1")
+        )
+
+        described = describe(written)
+        assert (described["series"][0]["meter"], described["gateways"]) == ("M7", ["unknown"])
+        assert [w.values["option"] for w in warnings if "option" in w.values] == [
+            "--gateway",
+            "--supplier",
+        ]
+
+    def test_a_cancelled_message_is_not_written(self):
+        cancellation = interchange(["RFF+ACW:DOC1"], number="DOC2", function="1").encode()
+
+        with pytest.raises(InputError, match="holds no readings"):
+            converted(NamedFile("both.edi", PROFILE.data + cancellation), "csv")
+
+
+class TestCommands:
+    def test_describe_reads_what_convert_wrote(self, tmp_path):
+        source = tmp_path / "power.csv"
+        source.write_text("15.01.2026;00:15;1,2\n15.01.2026;00:30;2")
+
+        def run(*arguments):
+            call_command(*map(str, arguments), "--json", stdout=(out := io.StringIO()))
+            return json.loads(out.getvalue())
+
+        (document,) = run("convert", source, "--to", "xlsx", "--out", tmp_path, "--unit", "kW")[
+            "documents"
+        ]
+        (series,) = run("describe", Path(document["path"]))["series"]
+
+        assert (document["name"], document["edition"]) == (
+            "Messwerte_20260115_20260115.xlsx",
+            "xlsx",
+        )
+        assert (series["first"], series["total"]) == ("2026-01-14T23:00:00Z", "800")
