@@ -8,13 +8,14 @@ import django_stubs_ext
 import environ
 
 from portal import catalogue, datafolder
+from portal.address import public_url
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
 
 DATA_DIR = datafolder.prepare(env.str("DDD_DATA_DIR", "") or "datendienst-data")
 SECRET_KEY = env.str("DDD_SECRET_KEY", "") or datafolder.secret_key(DATA_DIR)
-PUBLIC_URL = (env.str("DDD_PUBLIC_URL", "") or "https://localhost:8443").rstrip("/")
+PUBLIC_URL = public_url()
 IS_DEMO = env.bool("DDD_DEMO", False)
 OPERATOR_NAME = env.str("DDD_OPERATOR_NAME", "Display-Datendienst")
 OPERATOR_COLOUR = env.str("DDD_OPERATOR_COLOUR", "") or "#0b5c6b"

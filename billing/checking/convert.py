@@ -41,7 +41,7 @@ def _complete(document: Document, public_url: str) -> Converted:
 
 
 def _trudi(document: Document, _public_url: str) -> Converted:
-    edition = trudi.write(document)
+    edition = trudi.write(document, even_if_refused=True)
     if not edition.files:
         raise InputError("No file for TRuDI can be made. {cause}", cause=edition.reasons[0])
     return Converted(edition.files, edition.reasons)
@@ -61,7 +61,7 @@ def convert(
     with in_file(file.name):
         if to in _TABLES:
             return _table(file, to, request, identifiers)
-        sources = gather_sources(file, request)
+        sources = gather_sources(file, replace(request, takes_one_instant=True))
         warnings = list(sources.warnings)
         document = sources.document
         if not document or request.tariff or request.prices or sources.period != document.period:

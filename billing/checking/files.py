@@ -49,6 +49,8 @@ class Request:
     invoice_number: str = ""
     price_column: int | None = None
     options: Options = NO_OPTIONS
+    takes_one_instant: bool = False
+    """Such readings give no quantity, but can be converted."""
 
 
 def gather_sources(readings: NamedFile, request: Request) -> Sources:
@@ -252,20 +254,20 @@ def _mismatches(supplier: SupplierFile, metering: Metering) -> Iterator[Message]
             )
 
 
-def _span(lists: list[Series]) -> Period:
+def _span(lists: list[Series], request: Request) -> Period:
     starts = [
         min(s.span.start, s.first) if s.span and len(s.readings) == 1 else s.first for s in lists
     ]
     last = max(series.last for series in lists)
-    if min(starts) == last:
+    if min(starts) == last and not request.takes_one_instant:
         raise InputError("A quantity needs two readings, and the file has them for one instant.")
-    return Period(min(starts), last)
+    return Period(min(starts), max(last, min(starts) + 1))
 
 
 def _period(stated: Period | None, lists: list[Series], request: Request) -> Period:
     start, end = request.start, request.end
     if start is None or end is None:
-        default = stated or _span(lists)
+        default = stated or _span(lists, request)
         start, end = default.start if start is None else start, default.end if end is None else end
     if end <= start:
         raise InputError(

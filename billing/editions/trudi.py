@@ -18,7 +18,7 @@ from ddd.formats import ar2418
 from ddd.formats.archives import NamedFile
 from ddd.formats.records import LogEntry, Metering
 from ddd.values.clock import END_OF_TIME, format_local
-from ddd.values.identifiers import normalise_device_id
+from ddd.values.identifiers import maker_of, normalise_device_id
 from ddd.values.messages import InputError, Message, distinct
 from ddd.values.periods import Period
 from ddd.values.readings import Detail, Readings, byte_strings
@@ -47,13 +47,17 @@ class Edition:
     """Why files are missing."""
 
 
-def write(document: Document) -> Edition:
+def write(document: Document, *, even_if_refused: bool = False) -> Edition:
     """One file, or pair of files, for each segment: TRuDI reads a single usage point."""
     files: list[NamedFile] = []
     reasons: list[Message] = []
     lists, meters = document.lists(), document.meters()
     for number, segment in enumerate(document.segments, 1):
-        edition = _write_segment(document.kind, segment, meters, lists)
+        refusals = tuple(trudi_limits.of_gateway(segment.metering))
+        edition = Edition((), refusals)
+        if even_if_refused or not refusals:
+            edition = _write_segment(document.kind, segment, meters, lists)
+            edition = replace(edition, reasons=edition.reasons + refusals)
         if len(document.segments) == 1:
             return edition
         files += [NamedFile(f"{number}/{name}", data) for name, data in edition.files]
@@ -67,8 +71,7 @@ def write(document: Document) -> Edition:
 def _write_segment(
     kind: DocumentKind, segment: Segment, meters: Meters, all_lists: list[Series]
 ) -> Edition:
-    if reasons := tuple(trudi_limits.of_gateway(segment.metering)):
-        return Edition((), reasons)
+    reasons: tuple[Message, ...] = ()
     lists = _shown_lists(segment, meters, all_lists)
     if not lists:
         return Edition((), (Message("There is no valid reading that TRuDI could show."),))
@@ -119,7 +122,10 @@ def _label(tariff: Tariff, tariff_id: str) -> Tariff:
 
 def _header(metering: Metering) -> Metering:
     gateway_id = metering.gateway_id
-    if len(gateway_id) not in (14, 20):  # TRuDI finds the maker only in a full id
+    if maker_of(gateway_id) and len(gateway_id) not in (
+        14,
+        20,
+    ):  # TRuDI finds the maker only in a full id
         gateway_id = normalise_device_id(gateway_id).rjust(14, "E")
     return replace(
         metering,

@@ -2,10 +2,9 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from django.conf import settings
-
 from billing.checking.convert import TARGETS, Identifiers, convert
 from billing.checking.files import Request
+from portal.address import public_url
 from portal.commandline import arguments
 from portal.commandline.base import FileCommand, Result
 
@@ -46,7 +45,7 @@ class Command(FileCommand):
                 customer_id=options["customer"],
                 supplier_id=options["supplier"],
             ),
-            public_url=settings.PUBLIC_URL,
+            public_url=public_url(),
         )
         documents = []
         for name, data in files:

@@ -1,17 +1,17 @@
-import io
 import json
+import subprocess
+import sys
 from datetime import date
 from pathlib import Path
 
 import pytest
-from django.core.management import call_command
 
 from billing.checking.bill_check import check_bill
 from billing.checking.convert import Identifiers, convert
 from billing.checking.describe import describe
 from billing.checking.files import Request
 from ddd.formats.archives import NamedFile
-from ddd.simulator.deliveries import ar2418_delivery, cms_delivery
+from ddd.simulator.deliveries import ar2418_delivery, cms_delivery, cosem_delivery
 from ddd.simulator.household import Household
 from ddd.values.clock import parse_instant
 from ddd.values.messages import InputError
@@ -19,6 +19,7 @@ from ddd.values.periods import Period
 from tests.support.market_files import DAY_AND_NIGHT, ESL, interchange, mscons
 from tests.support.trudi_rules import broken_by_readings_file, broken_by_supplier_file
 
+ROOT = Path(__file__).parents[3]
 DAY = Period.of_days(date(2025, 10, 26), date(2025, 10, 26))
 PROFILE = NamedFile("profile.edi", mscons(["0.045", "1.2"]).encode())
 EXCHANGE = Household(meter_exchanges=(parse_instant("2025-10-26T10:37"),))
@@ -79,6 +80,31 @@ class TestConvert:
             == converted(file, "trudi", tariff=DAY_AND_NIGHT).files
         )
 
+    def test_a_file_that_trudi_will_refuse_is_still_written_with_the_reason(self):
+        file = NamedFile("day.xml", cosem_delivery(Household(), DAY, signed=False))
+
+        (written,), warnings = converted(file, "trudi")
+
+        assert summary(written) == summary(file)
+        assert "TRuDI needs a certificate" in str(warnings)
+
+    def test_readings_of_one_instant_make_a_document(self):
+        times = ["QTY+220:1000.5", "DTM+7:202601142300?+00:303"]
+        file = NamedFile(
+            "one.edi", interchange(["LOC+172+DE1", "PIA+5+1-0?:1.8.0:SRW", *times]).encode()
+        )
+
+        (written,) = converted(file, "complete").files
+
+        assert describe(written)["series"][0]["first_value"] == "1000500"
+
+    def test_a_product_without_an_obis_code_does_not_become_consumption(self):
+        (written,) = converted(
+            NamedFile("aua.edi", mscons(["1"], obis="AUA").encode()), "csv"
+        ).files
+
+        assert describe(written)["series"][0]["obis"].startswith("0-128:")
+
     def test_interval_data_is_never_given_to_trudi(self):
         with pytest.raises(InputError, match="No file for TRuDI"):
             converted(PROFILE, "trudi")
@@ -102,14 +128,17 @@ class TestConvert:
             converted(NamedFile("both.edi", PROFILE.data + cancellation), "csv")
 
 
+@pytest.mark.processes
 class TestCommands:
     def test_describe_reads_what_convert_wrote(self, tmp_path):
         source = tmp_path / "power.csv"
         source.write_text("15.01.2026;00:15;1,2\n15.01.2026;00:30;2")
 
+        bare = {"DDD_DATA_DIR": str(tmp_path / "data")}
+
         def run(*arguments):
-            call_command(*map(str, arguments), "--json", stdout=(out := io.StringIO()))
-            return json.loads(out.getvalue())
+            command = [sys.executable, "manage.py", *arguments, "--json"]
+            return json.loads(subprocess.check_output(command, env=bare, cwd=ROOT))
 
         (document,) = run("convert", source, "--to", "xlsx", "--out", tmp_path, "--unit", "kW")[
             "documents"

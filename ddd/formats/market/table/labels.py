@@ -25,7 +25,7 @@ _MEASURES = {
 _UNIT_CELLS = {unit.symbol: Measure(unit) for unit in Unit if unit.symbol}
 _NUMBER_WITH_UNIT = re.compile(r"(.*[0-9])\s*([a-zA-Z]{1,5})")
 _OBIS = re.compile(
-    r"(?<![\w.])(?:([0-9]{1,3}-[0-9]{1,3}):)?([0-9]{1,2}\.[0-9]{1,2}\.[0-9]{1,2})(?![\w.])"
+    r"(?<![\w.])(?:([0-9]{1,3}-[0-9]{1,3}):)?([0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3})(?![\w.])"
 )
 _METERING_POINT = re.compile(r"\b[A-Z]{2}[0-9]{6}[0-9A-Z]{25}\b")
 
