@@ -32,7 +32,7 @@ _OF_THE_STAGE = {
     Reason.CHANGE_BETWEEN_READINGS: Reason.IN_STAGE,
     Reason.END_MINUS_START: Reason.IN_STAGE,
 }
-_OWN_REASON = np.array([_OF_THE_STAGE.get(reason, reason) for reason in Reason], dtype=np.int64)
+OWN_REASON = np.array([_OF_THE_STAGE.get(reason, reason) for reason in Reason], dtype=np.int64)
 """For each reason, what is left of it when the tariff's stages are taken away."""
 
 
@@ -95,11 +95,8 @@ class Advances:
         plain = np.where(is_spread, 0, self.amount)
         cost = self._in_units(dot(plain, prices.take(slot, mode="clip")))
         if len(spread := self[np.flatnonzero(is_spread)]):
-            edges = np.clip([spread.start, spread.end], period.start, period.end) - since
-            row, rest = np.divmod(edges, step)
-            before = np.concatenate([[0], np.cumsum(prices)])
-            price_seconds = before[row] * step + prices.take(row, mode="clip") * rest
-            cost += spread._spread(price_seconds[1] - price_seconds[0])
+            start, end = np.clip([spread.start, spread.end], period.start, period.end) - since
+            cost += spread._spread(price_seconds(prices, step, start, end))
         return cost
 
     def _rows_cut_by(self, period: Period) -> NDArray[np.intp]:
@@ -117,6 +114,14 @@ class Advances:
 
     def _in_units(self, amount: int | Fraction) -> Fraction:
         return Fraction(amount * 10 ** max(self.exponent, 0), 10 ** max(-self.exponent, 0))
+
+
+def price_seconds(prices: Int64s, step: int, start: Int64s, end: Int64s) -> Int64s:
+    """Σ price × seconds from each start to its end, which count from the first price's start."""
+    row, rest = np.divmod([start, end], step)
+    before = np.concatenate([[0], np.cumsum(prices)])
+    until = before[row] * step + prices.take(row, mode="clip") * rest
+    return np.subtract(until[1], until[0], dtype=np.int64)
 
 
 def advances_of(registers: Registers, obis: Obis, lists: Sequence[Series]) -> list[Advances]:
@@ -159,7 +164,7 @@ def _before_assignment(bookings: Bookings) -> Bookings:
     if not (is_first := np.diff(bookings.start, prepend=-1) > 0).all():
         first = np.flatnonzero(is_first)
         bookings = replace(bookings[first], amount=np.add.reduceat(bookings.amount, first))
-    return replace(bookings, reason=_OWN_REASON[bookings.reason])
+    return replace(bookings, reason=OWN_REASON[bookings.reason])
 
 
 def _in_detail(series: Series, bookings: Bookings) -> Bookings:

@@ -24,7 +24,7 @@ from ddd.values.series import Series
 from ddd.values.units import Unit, format_quantity
 
 _THOUSANDTH = Decimal("0.001")
-_MEASURED_IN = {
+MEASURED_IN = {
     Per.KVARH: Unit.VAR_HOUR,
     Per.CUBIC_METRE: Unit.CUBIC_METRE,
     Per.KW_MONTH: Unit.WATT,
@@ -32,7 +32,7 @@ _MEASURED_IN = {
 }
 
 
-class _Terms(NamedTuple):
+class Terms(NamedTuple):
     """What stays the same along one line."""
 
     charge: Charge
@@ -50,7 +50,7 @@ def spot_periods(phases: Sequence[Phase]) -> list[Period]:
     return union(
         whole_steps(period, HOUR)
         for phase in phases
-        for terms, period in _terms_in(phase)
+        for terms, period in terms_in(phase)
         if terms.charge.per.is_spot
     )
 
@@ -76,9 +76,9 @@ def compute_statement(
                 given=series.zone,
                 agreed=prices.bidding_zone,
             )
-    periods: dict[_Terms, list[Period]] = {}
+    periods: dict[Terms, list[Period]] = {}
     for phase in phases:
-        for terms, period in _terms_in(phase):
+        for terms, period in terms_in(phase):
             periods.setdefault(terms, []).append(period)
     pricer = _Pricer(phases, registers, series, lists)
     lines = [
@@ -95,7 +95,7 @@ def compute_statement(
     )
 
 
-def _terms_in(phase: Phase) -> Iterator[tuple[_Terms, Period]]:
+def terms_in(phase: Phase) -> Iterator[tuple[Terms, Period]]:
     if phase.tariff is None or (prices := phase.tariff.prices) is None:
         return
     zone = phase.tariff.zone
@@ -104,7 +104,7 @@ def _terms_in(phase: Phase) -> Iterator[tuple[_Terms, Period]]:
         if period := phase.period.overlap(Period(start, end)):
             for charge in each.charges:
                 vat = each.credit_vat_percent if charge.is_credit else each.vat_percent
-                yield _Terms(charge, vat, zone, prices.rounds_to_whole_kwh), period
+                yield Terms(charge, vat, zone, prices.rounds_to_whole_kwh), period
 
 
 class _Pricer:
@@ -120,7 +120,7 @@ class _Pricer:
         self.notes: list[Message] = []
         self._advances: dict[Obis, list[Advances]] = {}
 
-    def lines(self, terms: _Terms, period: Period) -> Iterator[Line]:
+    def lines(self, terms: Terms, period: Period) -> Iterator[Line]:
         charge = terms.charge
         if charge.register is None:
             cost = Fraction(charge.rate) * share_of(charge.per, period, terms.zone)
@@ -137,14 +137,14 @@ class _Pricer:
             if line.quantity or charge.register.register != ERROR_REGISTER:
                 yield line
 
-    def _energy_line(self, terms: _Terms, period: Period, register: Obis) -> Line:
+    def _energy_line(self, terms: Terms, period: Period, register: Obis) -> Line:
         charge = terms.charge
         parts = [each.touching(period) for each in self._advances_for(charge, register)]
         parts = [advances for advances in parts if len(advances)]
         quantity = sum((advances.quantity_in(period) for advances in parts), Fraction())
         if any(advances.cut_by(period).total for advances in parts):
             self.notes.append(_divided_by_time(register, period))
-        unit = _MEASURED_IN.get(charge.per, Unit.WATT_HOUR)
+        unit = MEASURED_IN.get(charge.per, Unit.WATT_HOUR)
         if charge.per.is_spot:
             cost = sum((self._spot_cost(charge, each, period) for each in parts), Fraction())
         elif unit is Unit.CUBIC_METRE:
@@ -183,20 +183,20 @@ class _Pricer:
 
     @cached_property
     def _by_grid_schedule(self) -> list[Bookings]:
-        timeline = Timeline.join([_grid_timeline(phase) for phase in self.phases])
+        timeline = Timeline.join([grid_timeline(phase) for phase in self.phases])
         if not (bookings := rebooked(self.registers, IMPORT, timeline)):
             raise InputError("A time-variable grid fee needs the original value list.")
         return bookings
 
 
-def _grid_timeline(phase: Phase) -> Timeline:
+def grid_timeline(phase: Phase) -> Timeline:
     if not (phase.tariff and phase.tariff.prices and phase.tariff.prices.grid_schedule):
         return Timeline.constant(phase.period.start, TOTAL_REGISTER)
     schedule = phase.tariff.prices.grid_schedule.schedule
     return timeline_in(schedule, phase.period, phase.tariff.zone, subject=Message("the grid fee"))
 
 
-def _line(terms: _Terms, period: Period, quantity: Fraction, unit: str, cost: Fraction) -> Line:
+def _line(terms: Terms, period: Period, quantity: Fraction, unit: str, cost: Fraction) -> Line:
     return Line(
         charge=terms.charge,
         period=period,
@@ -222,7 +222,7 @@ def _code_in(registers: Registers, wanted: Obis, charge: Charge) -> Obis:
             name=charge.name,
             obis=wanted,
         )
-    if registers.units[obis] is not (unit := _MEASURED_IN.get(charge.per, Unit.WATT_HOUR)):
+    if registers.units[obis] is not (unit := MEASURED_IN.get(charge.per, Unit.WATT_HOUR)):
         raise InputError(
             "The price {name} is for a quantity in {unit}, but {obis} is in {other}.",
             name=charge.name,

@@ -3,12 +3,13 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from ddd.values.units import ServiceKind
+from ddd.values.units import ServiceKind, Unit
 
 ATOM = "http://www.w3.org/2005/Atom"
 COST_EXPONENT = -5
 """A cost counts in hundred-thousandths of its currency, whatever the multiplier."""
 CURRENCIES = {"EUR": 978, "CHF": 756}
+ENERGIES = (Unit.WATT_HOUR, Unit.JOULE, Unit.BTU, Unit.THERM)
 
 
 class Flow(IntEnum):

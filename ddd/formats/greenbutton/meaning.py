@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ddd.formats.ar2418.names import INT16
-from ddd.formats.greenbutton.codes import SERVICES, Flow
+from ddd.formats.greenbutton.codes import ENERGIES, SERVICES, Flow
 from ddd.formats.market import quantities
 from ddd.formats.tree import UINT16, UINT32, Node
 from ddd.values import grid
@@ -36,7 +36,6 @@ _MEASURANDS: dict[Unit, dict[Flow, int] | dict[int, int]] = {
     **dict.fromkeys((Unit.VOLT_AMPERE_HOUR, Unit.VOLT_AMPERE), _APPARENT),
 }
 _GAS_VOLUME, _GAS_ENERGY = Obis(7, 0, 3, 0, 0), Obis(7, 0, 33, 0, 0)
-_ENERGIES = (Unit.WATT_HOUR, Unit.JOULE, Unit.BTU, Unit.THERM)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -152,8 +151,8 @@ def _obis(
     if service is None or flow != Flow.FORWARD or not unit.accumulates:
         return None
     if service is ServiceKind.GAS:
-        return (_GAS_ENERGY if unit in _ENERGIES else _GAS_VOLUME).with_register(register)
-    is_heat_carrier = service is not ServiceKind.WATER and unit not in _ENERGIES
+        return (_GAS_ENERGY if unit in ENERGIES else _GAS_VOLUME).with_register(register)
+    is_heat_carrier = service is not ServiceKind.WATER and unit not in ENERGIES
     return Obis(SERVICES[service].medium, 0, 2 if is_heat_carrier else 1, 0, register)
 
 

@@ -1,0 +1,104 @@
+"""What each advance costs, for apps that show money over time. A bill rounds line by line, so the
+sum of these can differ from it by cents."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from billing.engine import errata
+from billing.engine.errata import Bookings
+from billing.engine.prices import Charge, Per
+from billing.engine.registers import Phase
+from billing.engine.timeline import Timeline
+from billing.pricing import series as spot
+from billing.pricing.advances import OWN_REASON, price_seconds
+from billing.pricing.compute import MEASURED_IN, grid_timeline, prices_of, terms_in
+from billing.pricing.series import PriceSeries, whole_steps
+from ddd.values.clock import HOUR, QUARTER_HOUR, Int64s
+from ddd.values.messages import InputError
+from ddd.values.obis import TOTAL_REGISTER, Obis
+from ddd.values.periods import Period
+from ddd.values.readings import Flags
+from ddd.values.units import Unit
+
+
+def costs_of(
+    advances: Bookings,
+    *,
+    quantity: Obis,
+    unit: Unit,
+    phases: Sequence[Phase],
+    series: PriceSeries | None,
+    exponent: int,
+) -> Int64s | None:
+    """With VAT, in 10^exponent of the currency; a credit is negative. Prices by time or demand
+    are left out. None unless every advance has a price."""
+    if len({prices and prices.currency for prices in map(prices_of, phases)}) != 1:
+        return None
+    seconds = advances.end - advances.start
+    is_priced, shares = np.zeros(len(advances), dtype=bool), []
+    for terms, period in (found for phase in phases for found in terms_in(phase)):
+        charge = terms.charge
+        if charge.register is None or charge.per.is_demand or charge.register.quantity != quantity:
+            continue
+        if MEASURED_IN.get(charge.per, Unit.WATT_HOUR) is not unit:
+            return None
+        rows = (advances.end > period.start) & (advances.start < period.end)
+        if (stage := charge.register.register) != TOTAL_REGISTER:
+            registers = _stages(advances, phases, charge)
+            if (registers[rows] == TOTAL_REGISTER).any():
+                return None
+            rows &= registers == stage
+        if rows.any():
+            if (weight := _weights(advances, rows, period, charge, series)) is None:
+                return None
+            gross = _rate(charge) * (1 + Fraction(terms.vat_percent) / 100)
+            shares.append((rows, weight, gross * Fraction(10) ** (advances.exponent - exponent)))
+            is_priced |= rows
+    if not is_priced.all():
+        return None
+    denominator = lcm(*(rate.denominator for _rows, _weight, rate in shares))
+    cost = np.zeros(len(advances), dtype=object)
+    for rows, weight, rate in shares:
+        cost[rows] += weight.astype(object) * int(rate * denominator)
+    cost, divisor = cost * advances.amount, seconds.astype(object) * denominator
+    whole = np.sign(cost) * ((2 * np.abs(cost) + divisor) // (2 * divisor))
+    return whole.astype(np.int64) if np.abs(whole).max(initial=0) < 2**47 else None
+
+
+def _rate(charge: Charge) -> Fraction:
+    """For one Wh or m³; if it is a spot price, also for one step of the price series."""
+    rate = Fraction(-charge.rate if charge.is_credit else charge.rate)
+    if charge.per.is_spot:
+        return rate * Fraction(10) ** (spot.EXPONENT - 6)
+    return rate if charge.per is Per.CUBIC_METRE else rate / 1000
+
+
+def _weights(
+    advances: Bookings, rows: Flags, period: Period, charge: Charge, series: PriceSeries | None
+) -> Int64s | None:
+    """Each advance's seconds in the period, times the spot price of each second if one applies."""
+    start, end = np.clip([advances.start[rows], advances.end[rows]], period.start, period.end)
+    if not charge.per.is_spot:
+        return np.subtract(end, start)
+    step = HOUR if charge.per is Per.SPOT_HOUR else QUARTER_HOUR
+    grid = whole_steps(Period(int(start.min()), int(end.max())), step)
+    try:
+        prices = series.on_grid(grid, step) if series else None
+    except InputError:
+        return None
+    return (
+        None
+        if prices is None
+        else price_seconds(prices, step, start - grid.start, end - grid.start)
+    )
+
+
+def _stages(advances: Bookings, phases: Sequence[Phase], charge: Charge) -> Int64s:
+    if not charge.is_by_grid_schedule:
+        return advances.register
+    timeline = Timeline.join([grid_timeline(phase) for phase in phases])
+    return errata.assign(replace(advances, reason=OWN_REASON[advances.reason]), timeline).register
