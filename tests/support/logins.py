@@ -3,9 +3,13 @@
 import base64
 import time
 from collections import Counter
+from functools import wraps
 
 from cryptography.hazmat.primitives.hashes import SHA1
 from cryptography.hazmat.primitives.twofactor.totp import TOTP
+from cryptography.hazmat.primitives.asymmetric import ec
+from fido2 import webauthn
+from fido2.cose import ES256
 
 PASSWORD = "correct horse battery"
 TOTP_SECRET = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"
@@ -33,6 +37,22 @@ def add_login(name, *, role="", **fields):
     return user
 
 
+def add_passkey(user):
+    """It can be listed and removed. Only a browser test has one that can log in."""
+    from allauth.mfa.webauthn.internal.auth import WebAuthn
+
+    key = ES256.from_cryptography_key(ec.generate_private_key(ec.SECP256R1()).public_key())
+    credential = webauthn.AttestedCredentialData.create(bytes(16), b"id", key)
+    flags = webauthn.AuthenticatorData.FLAG.AT
+    data = webauthn.AuthenticatorData.create(bytes(32), flags, 0, credential)
+    answer = webauthn.AuthenticatorAttestationResponse(
+        client_data=webauthn.CollectedClientData.create("webauthn.create", b"", "https://test"),
+        attestation_object=webauthn.AttestationObject.create("none", data, {}),
+    )
+    registration = webauthn.RegistrationResponse(raw_id=b"id", response=answer)
+    return WebAuthn.add(user, "Key", dict(registration)).instance
+
+
 def log_in(page, name, password=PASSWORD):
     """In a browser, by keyboard. A demo login is not asked for a code."""
     page.goto("/accounts/login/")
@@ -57,6 +77,7 @@ def _unused_code(login):
 
 
 def with_second_factor(force_login):
+    @wraps(force_login)
     def force_complete_login(client, user, backend=None):
         from portal.accounts.sessions import mark_as_proved
 

@@ -34,7 +34,7 @@ def change_email(request: HttpRequest) -> HttpResponse:
         if not ratelimit.consume(request, action="send_mail"):
             return render(request, "429.html", status=429)
         email = form.cleaned_data["email"]
-        key = _signer(user_of(request)).sign_object(email)
+        key = email_signer(user_of(request)).sign_object(email)
         link = settings.PUBLIC_URL + reverse("account_confirm_email", args=[key])
         try:
             mail.compose(email, _("Confirm your email address"), "confirm_email", link=link).send()
@@ -51,7 +51,7 @@ def change_email(request: HttpRequest) -> HttpResponse:
 def confirm_email(request: HttpRequest, key: str) -> HttpResponse:
     user = user_of(request)
     try:
-        email = _signer(user).unsign_object(key, max_age=settings.PASSWORD_RESET_TIMEOUT)
+        email = email_signer(user).unsign_object(key, max_age=settings.PASSWORD_RESET_TIMEOUT)
     except signing.BadSignature:
         return render(request, "account/email_confirm.html", status=404)
     if request.method != "POST":
@@ -61,6 +61,6 @@ def confirm_email(request: HttpRequest, key: str) -> HttpResponse:
     return redirect("account")
 
 
-def _signer(user: User) -> signing.TimestampSigner:
+def email_signer(user: User) -> signing.TimestampSigner:
     """A link is for one login, and ends when its address or password changes."""
     return signing.TimestampSigner(salt=f"email:{user.email}:{user.get_session_auth_hash()}")

@@ -1,0 +1,20 @@
+from tests.portal.routes import EVERYONE, GUESTS, LOGINS, PARTIES, SUPPLIERS, Route
+
+ROUTES = [
+    Route("home", LOGINS),
+    Route("imprint", EVERYONE),
+    Route("privacy", EVERYONE),
+    Route("theme", EVERYONE),
+    Route("logo", EVERYONE, may_be_closed=True),
+    Route("icon", EVERYONE, lambda s: [192]),
+    Route("manifest", EVERYONE),
+    Route("set_language", EVERYONE, method="post"),
+    Route("documents", LOGINS),
+    Route("document", PARTIES, lambda s: [s.document.public_id]),
+    Route("download", PARTIES, lambda s: [s.version.public_id, "complete", "zip"]),
+    Route("download-file", PARTIES, lambda s: [s.version.public_id, "complete", s.version.name]),
+    Route("tariffs", LOGINS),
+    Route("analysis-profile", PARTIES, lambda s: [s.assignment.public_id]),
+    Route("rules", LOGINS | GUESTS, lambda s: [s.assignment.tariff.fingerprint]),
+    Route("upload", SUPPLIERS),
+]

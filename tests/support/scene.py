@@ -1,0 +1,65 @@
+"""The world after a move, with one of everything that a route can name."""
+
+from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
+from django.utils import timezone
+
+from billing.tariffs.models import Assignment
+from billing.tariffs.uploads import upload_tariff
+from ddd.deliveries.models import Delivery, Sender
+from portal.accounts import invitations, sending
+from portal.accounts.models import Invitation, Medium, Token, User
+from portal.accounts.tokens import issue_token
+from portal.accounts.views.profile import email_signer
+from tests.support.logins import PASSWORD, add_login, add_passkey
+from tests.support.world import NOW, OPERATOR, days, supplier_file
+
+_WEEK = days("2025-01-13", "2025-01-19")
+
+
+class Scene:
+    def __init__(self, world):
+        self.world, self.contract = world, world.move("2025-01-13")
+        self.customer = self.contract.customer
+        self.customer.name, self.customer.postal_address = "Haushalt Geheim", "Musterweg 1"
+        self.customer.save()
+        self._add_logins()
+        self._add_data()
+        self._add_account()
+        self.secrets = [
+            *(self.customer.name, self.bill.invoice_number, self.invitation.email),
+            *(str(row.public_id) for row in (self.document, self.version, self.bill, self.token)),
+        ]
+
+    def _add_logins(self):
+        names = {"next": "customer", "tenant": "previous tenant", "rival": "other supplier"}
+        self.users = {names.get(name, name): user for name, user in self.world.users.items()}
+        for role in ("support", "operator", "administrator"):
+            self.users[role] = add_login(role, role=role)
+        self.users["password only"] = User.objects.create_user("new", "", PASSWORD, customer=self.customer)
+
+    def _add_data(self):
+        self.world.deliver(days("2025-01-11", "2025-01-19"))
+        file = supplier_file(_WEEK, customer="K-2")
+        self.bill = upload_tariff(file, viewer=OPERATOR, now=NOW, invoice_number="R-GEHEIM").bill
+        self.world.work()
+        self.assignment = Assignment.objects.get(contract=self.contract)
+        self.document = self.world.document("abrechnung", self.contract)
+        self.version = self.document.versions.get()
+        sender = Sender.objects.create(name="gateways")
+        Delivery.objects.update(sender=sender)
+        self.delivery = Delivery.objects.get()
+        self.sender_secret = issue_token(Token(sender=sender), actor="test")
+
+    def _add_account(self):
+        user, now = self.users["customer"], timezone.now()
+        self.token = Token(user=user, name="script")
+        issue_token(self.token, actor="test")
+        self.invitation = Invitation(customer=self.customer, email="geheim@example.org")
+        letter = Invitation(customer=self.customer, medium=Medium.LETTER)
+        for invitation in (self.invitation, letter):
+            invitations.invite(invitation, actor="test", now=now)
+        self.mailing = letter.mailing
+        sending.print_letters(self.mailing.pk, now)
+        RecoveryCodes.activate(user)
+        self.passkey = add_passkey(user)
+        self.email_key = email_signer(user).sign_object("new@example.org")
