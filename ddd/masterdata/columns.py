@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple, TypeVar
 
 from ddd.formats.market.cells import heading
@@ -67,6 +68,19 @@ def _seconds(cell: str) -> int:
     return seconds
 
 
+def _factor(*, places: int) -> tuple[Callable[[str], Decimal], Message]:
+    """Too small for a thousands separator, so either sign is the decimal one."""
+
+    def read(cell: str) -> Decimal:
+        if not re.fullmatch(rf"[0-9]{{1,2}}([.,][0-9]{{1,{places}}}0*)?", cell):
+            raise ValueError
+        if not (factor := Decimal(cell.replace(",", "."))):
+            raise ValueError
+        return factor
+
+    return read, Message("above 0 and below 100, with at most {count} decimals", count=places)
+
+
 def _email(cell: str) -> str:
     if len(cell) > 254 or not re.fullmatch(r"[^@\s,;<>]+@[^@\s,;<>]+\.[^@\s,;<>]+", cell):
         raise ValueError
@@ -102,6 +116,8 @@ COLUMNS = {
     "last_day": Spec("last day, bis, letzter tag, gueltig bis"),
     "service": Spec("service, sparte", *_choice(_SERVICES)),
     "address": Spec("address, adresse", *_text(200)),
+    "calorific_value": Spec("calorific value, brennwert", *_factor(places=3)),
+    "state_number": Spec("state number, zustandszahl", *_factor(places=4)),
     "customer_number": Spec("customer number, kundennummer, kunden nr", *_identifier(64)),
     "customer_id": Spec("customer id, kunden id", *_identifier(64)),
     "customer_name": Spec("customer name, name, kundenname", *_text(200)),

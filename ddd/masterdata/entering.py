@@ -37,14 +37,20 @@ class Entry:
 
     def _usage_point(self) -> models.UsagePoint:
         stated, locking = self.stated, models.UsagePoint.objects.select_for_update(no_key=True)
+        factors = {"calorific_value": stated.calorific_value, "state_number": stated.state_number}
         if row := locking.filter(key=models.UsagePoint.normalise(stated.usage_point)).first():
             if stated.service not in (None, row.service):
                 raise InputError("Usage point {id} is of another service kind.", id=row)
             self._update(row, address=stated.address)
+            if self._update(row, **factors):
+                record_change(row.pk)
             return row
         self.done.append(Message("Usage point {id} is added.", id=stated.usage_point))
         return models.UsagePoint.objects.create(
-            identifier=stated.usage_point, service=int(stated.service or 0), address=stated.address
+            identifier=stated.usage_point,
+            service=int(stated.service or 0),
+            address=stated.address,
+            **factors,
         )
 
     def _supplier(self) -> models.Supplier:

@@ -120,10 +120,31 @@ class UsagePoint(Identified):
         _("service"), choices=fields.SERVICES, default=ServiceKind.ELECTRICITY.value
     )
     address = models.CharField(_("address"), max_length=200, blank=True)
+    calorific_value = models.DecimalField(
+        _("calorific value in kWh/m³"), max_digits=6, decimal_places=3, null=True, blank=True
+    )
+    state_number = models.DecimalField(
+        _("state number"), max_digits=6, decimal_places=4, null=True, blank=True
+    )
 
     class Meta:
         verbose_name = _("usage point")
         verbose_name_plural = _("usage points")
+        constraints = [
+            models.CheckConstraint(
+                name="both_gas_factors_or_neither",
+                condition=models.Q(calorific_value=None, state_number=None)
+                | models.Q(
+                    calorific_value__isnull=False,
+                    calorific_value__gt=0,
+                    state_number__isnull=False,
+                    state_number__gt=0,
+                ),
+                violation_error_message=_(
+                    "Give both the calorific value and the state number, above zero, or neither."
+                ),
+            )
+        ]
 
 
 class Gateway(Device):

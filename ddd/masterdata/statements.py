@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ddd.formats.market.cells import Row, Table, read_tables
@@ -25,6 +26,8 @@ _NEEDS = {
         ("customer_number",),
     ),
     "supplier_name": ["supplier"],
+    "calorific_value": ["state_number"],
+    "state_number": ["calorific_value"],
     "old_meter": ["meter"],
     **dict.fromkeys(("profile", "registers", "period_seconds"), ("obis",)),
 }
@@ -51,6 +54,8 @@ class Statement:
     period: Period
     service: ServiceKind | None = None
     address: str = ""
+    calorific_value: Decimal | None = None
+    state_number: Decimal | None = None
     customer_number: str = ""
     customer_id: str = ""
     customer_name: str = ""
