@@ -66,8 +66,9 @@ class Authorities:
             self._chains = self._chains + level
 
     def chains_to(self, certificate: x509.Certificate) -> list[Chain]:
+        """One that is trusted as it is still has its issuer's revocations, if it has an issuer."""
         pinned = [chain for chain in self._chains if chain.certificates == (certificate,)]
-        return pinned or list(self._extended(self._chains, certificate))
+        return list(self._extended(self._chains, certificate)) or pinned
 
     def has_signed(self, revocations: x509.CertificateRevocationList) -> bool:
         signers = [chain.certificates[-1] for chain in self._chains]

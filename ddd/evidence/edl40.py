@@ -29,7 +29,7 @@ def signers(series: Series, point: bytes) -> list[bytes]:
         head = edl40.Head.of(block)
         fits = (
             key is not None
-            and signature[len(point) :] == head.logbook
+            and signature[len(point) :] in (head.logbook, b"")
             and _is_as_signed(series.with_readings(reading), head, signature)
             and keys.fits(key, signature[: len(point)], block)
         )

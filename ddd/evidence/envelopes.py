@@ -25,7 +25,7 @@ def judge(
     if envelope.signed_attributes and not _is_intact(envelope, algorithm):
         return Verdict.MISMATCH
     if (certificate := _signer(envelope, signers)) is None:
-        return Verdict.MISMATCH if envelope.signer_certificate else Verdict.NO_KEY
+        return Verdict.NO_KEY
     key = certificate.public_key()
     if not isinstance(key, ec.EllipticCurvePublicKey):
         return Verdict.UNKNOWN_LAYOUT

@@ -45,7 +45,7 @@ def load_series(access: Access, period: Period, *, with_details: bool = False) -
 def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.LogEntry, ...]:
     return tuple(
         records.LogEntry(
-            at=row.at and to_instant(row.at),
+            at=to_instant(row.at) if row.at else None,
             record_number=row.record_number,
             level=row.level,
             outcome=row.outcome,

@@ -99,8 +99,8 @@ def _judge(group: Sequence[SignatureCheck], signers: Signers, standing: str) -> 
     if key := signers.store.meter_keys.get(series.key.meter):
         # The findings are for the key that came with the values, which may have been another.
         is_open = series.readings.has(Detail.SIGNED_DATA) & (key != series.meter_public_key)
-        part = series.with_readings(series.readings[is_open])
-        found[is_open] = signatures.compute(part, gateway_id=gateway_id, meter_key=key)
+        of_meter = series.with_readings(series.readings[is_open])
+        found[is_open] = signatures.compute(of_meter, gateway_id=gateway_id, meter_key=key)
     judged = signatures.judge(series, found, gateway_id=gateway_id, signers=signers)
     verdicts = judged.detail(Detail.VERDICT)
     is_changed = verdicts != runs.unpack((check.verdicts for check in group), str.encode)

@@ -87,12 +87,8 @@ def certificates_for(
         for row, distance in zip(history, distances, strict=True)
         if distance == min(distances) or row.sha256 in wanted
     ]
-    chosen += [
-        Certificate(CertificateKind.SIGNATURE, bytes(content))
-        for content in OperatorKey.objects.filter(sha256__in=wanted).values_list(
-            "content", flat=True
-        )
-    ]
+    own = OperatorKey.objects.filter(sha256__in=wanted).values_list("content", flat=True)
+    keys = {*keys, *map(certificates.point_of, certificates.decode_all(map(bytes, own)))}
     if keys:
         signers = signers_for(gateway)
         carried = certificates.decode_all(certificate.content for certificate in chosen)

@@ -12,7 +12,7 @@ from ddd.masterdata.models import Gateway
 from ddd.trust.models import Authority, GatewayCertificate, MeterKey, OperatorKey, RevocationList
 
 
-def trust_store() -> TrustStore:
+def _trust_store() -> TrustStore:
     authorities = list(Authority.objects.order_by("pk").values_list("content", "is_root"))
     own = OperatorKey.objects.filter(purpose=OperatorKey.Purpose.SIGNING).order_by("pk")
     roots = [content for content, is_root in authorities if is_root]
@@ -27,14 +27,13 @@ def trust_store() -> TrustStore:
 def signers_for(
     gateway: Gateway | None,
     *,
-    store: TrustStore | None = None,
     delivered: Iterable[bytes] = (),
     meter_ids: Iterable[int] = (),
 ) -> Signers:
     """The trust store with the gateway's history of certificates and those meters' keys."""
     history = GatewayCertificate.objects.filter(gateway=gateway).order_by("pk")
     keys = MeterKey.objects.filter(meter__in=meter_ids).values_list("meter__key", "public_key")
-    store = replace(store or trust_store(), meter_keys={m: bytes.fromhex(key) for m, key in keys})
+    store = replace(_trust_store(), meter_keys={m: bytes.fromhex(key) for m, key in keys})
     return Signers(store, [*map(bytes, history.values_list("content", flat=True)), *delivered])
 
 

@@ -186,7 +186,8 @@ class Readings:
             return self.value
         if shift.max() > 18 or (np.abs(self.value) > _LARGEST_VALUE // 10**shift).any():
             raise InputError("The scalers of these readings are too far apart to add them exactly.")
-        return self.value * 10**shift
+        values: Int64s = self.value * 10**shift
+        return values
 
     def in_order(self) -> "Readings":
         if (np.diff(self.target) >= 0).all():

@@ -23,6 +23,10 @@ SIGNED_REGISTER_CLASS = "32822"
 
 _NAMESPACES = {"p": PROFILE, "e": EXTENSION}
 _ENTRY = "entry_gateway_signed"
+_INTEGER_TYPES = {
+    *("integer", "long", "double-long", "long64", "enum"),
+    *("unsigned", "long-unsigned", "double-long-unsigned", "long64-unsigned"),
+}
 _HEAD_BYTES = 16 * 1024
 
 
@@ -86,7 +90,7 @@ def _add_column(
     signatures = _signatures(column)
     entries = map(
         Entry,
-        [node.as_integer(VALUES) for node in _nodes(column, "e:value/*")],
+        [_as_number(node, VALUES) for node in _nodes(column, "e:value/*")],
         _distinct(_nodes(column, "e:scaler"), lambda node: node.as_integer(SCALERS)),
         _distinct(_nodes(column, "e:unit"), lambda node: node.as_integer(UINT8)),
         _distinct(statuses, _as_rating),
@@ -105,12 +109,16 @@ def _add_column(
 
 def _require_only(parent: etree._Element, name: str) -> None:
     for other in parent.xpath(f"*[not(self::p:{name})][1]", namespaces=_NAMESPACES):
-        raise InputError(
-            "<{element}> is not known here; only <{known}> is read.",
-            line=other.sourceline,
-            element=local_name(other)[:64],
-            known=name,
-        )
+        raise _unknown(local_name(other), name, line=other.sourceline)
+
+
+def _unknown(name: str, known: str, *, line: int | None) -> InputError:
+    return InputError(
+        "<{element}> is not known here; only <{known}> is read.",
+        line=line,
+        element=name[:64],
+        known=known,
+    )
 
 
 def _nodes(column: etree._Element, path: str) -> list[Node]:
@@ -144,9 +152,16 @@ def _signatures(column: etree._Element) -> list[bytes]:
     ]
 
 
+def _as_number(node: Node, allowed: range) -> int:
+    """The digits of another type, such as an octet string, would mean something else."""
+    if node.name not in _INTEGER_TYPES:
+        raise _unknown(node.name, "long64", line=node.line)
+    return node.as_integer(allowed)
+
+
 def _as_rating(node: Node) -> Rating:
     if node.name != "octet-string":
-        return Rating.of_number(node.as_integer(range(2**63)))
+        return Rating.of_number(_as_number(node, range(2**63)))
     try:
         return Rating.of_word(node.text.strip())
     except ValueError:

@@ -15,7 +15,9 @@ from ddd.formats import ar2418
 from ddd.formats.archives import NamedFile
 from ddd.jobs.models import Job
 from ddd.masterdata.models import Meter
+from ddd.quality.substitutes import interpolate
 from ddd.readings import verification
+from ddd.readings.models import Channel
 from ddd.simulator import (
     ContentCipher,
     Household,
@@ -166,11 +168,11 @@ class TestMeterKey:
         assert stored_verdicts() == [VALID]
 
 
-def add_key(identity):
+def add_key(identity, purpose=OperatorKey.Purpose.DECRYPTION):
     operator_keys.add_operator_key(
         key=identity.key_pem,
         certificate=identity.certificate,
-        purpose=OperatorKey.Purpose.DECRYPTION,
+        purpose=purpose,
         actor="test",
         now=LATER,
     )
@@ -227,6 +229,33 @@ class TestAbrechnung:
         assert Document.objects.get(kind="abrechnung").state == "waiting"
         work(LATER + timedelta(hours=1))
         assert Document.objects.get(kind="abrechnung").state == "ready"
+
+    def test_proves_its_substitutes_by_the_operators_certificate(self):
+        days, missing = Period(MIDNIGHT - 2 * DAY, MIDNIGHT), Period(MIDNIGHT - DAY, MIDNIGHT)
+        trust(*ROOT, PKI.sub_ca.certificate)
+        add_key(PKI.operator_signing(), OperatorKey.Purpose.SIGNING)
+        ingest(ar2418_delivery(replace(self.DAILY, gaps=(missing,)), days))
+        interpolate(Channel.objects.get(), days, reason="outage", viewer=world.OPERATOR, now=LATER)
+        bill(self.DAILY, days, LATER)
+        work()
+
+        contents = read(abrechnung(), trusted=ROOT)
+
+        assert lists(contents)[0].readings.is_substitute.tolist() == [False, True, False]
+        assert verdicts(contents) == stored_verdicts() == [VALID] * 3
+
+    def test_books_no_stage_by_a_value_that_was_changed_in_it(self):
+        household, day = replace(self.DAILY, period_seconds=HOUR), Period(MIDNIGHT - DAY, MIDNIGHT)
+        values = household.metering(day, signed=False).series[0].readings.value
+        ingest(ar2418_delivery(household, day))
+        bill(household, day, LATER)
+        work()
+
+        # The stage changes at 06:00, so the two hours around that go to the error register.
+        changed = abrechnung().replace(b">%d<" % values[6], b">%d<" % (values[6] + 1))
+        registers = check_bill(NamedFile("Abrechnung.xml", changed))["registers"]
+
+        assert Decimal(registers["1-0:1.8.63"]) * 10 == values[7] - values[5]
 
     def test_of_a_year_with_a_renewal_and_an_exchange_at_10_37_bills_and_verifies_whole(self):
         year, now = (

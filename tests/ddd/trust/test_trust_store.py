@@ -120,6 +120,15 @@ class TestOperatorKey:
 
         assert [c.content for c in carried] == [bytes(OperatorKey.objects.get().content)]
 
+    def test_from_a_sub_ca_brings_that_into_documents(self):
+        trust(CHAIN)
+        add_key(PKI.operator_signing(), "signing")
+        named = signed_substitute().detail(Detail.CERTIFICATE)[0]
+
+        carried = gateways.certificates_for(None, ONE_HOUR, keys=(), named=[named])
+
+        assert carried == PKI.records(PKI.operator_signing())
+
 
 class TestDocumentsCertificates:
     RENEWING = replace(HOUSEHOLD, renewed_at=MIDNIGHT + 2 * DAY)

@@ -27,10 +27,11 @@ class Findings:
     public_keys: dict[bytes, bytes] = field(default_factory=dict)
     without_value: int = 0
     malformed: int = 0
+    _opened_by: Item = None
     _opened_at: Item = None
 
     def add_frame(self, messages: list[Item]) -> None:
-        self._opened_at = None
+        self._opened_by = self._opened_at = None
         for message in messages:
             try:
                 self.samples += list(self._read(message))
@@ -41,7 +42,7 @@ class Findings:
         _id, _group, _abort, content, _checksum, _end = _fields(message, 6)
         tag, body = _fields(content, 2)
         if tag == _OPEN:
-            self._opened_at = _fields(body, 6)[4]
+            self._opened_by, self._opened_at = _fields(body, 6)[3:5]
         elif tag == _LIST:
             yield from self._list(body)
         elif tag == _PROFILE_LIST:
@@ -53,8 +54,9 @@ class Findings:
 
     def _list(self, body: Item) -> Iterator[Sample]:
         _client, server, _name, sensor_time, listed, signature, gateway_time = _fields(body, 7)
-        server_id = _server_id(server)
-        entries = [ListEntry(*_fields(entry, 7)) for entry in _items(listed)]
+        server_id = _server_id(server or self._opened_by)
+        entries = [ListEntry(*e) for e in _items(listed) if isinstance(e, list) and len(e) == 7]
+        self.malformed += len(_items(listed)) - len(entries)
         by_name = {entry.name: entry for entry in entries if isinstance(entry.name, bytes)}
         if key := by_name.get(_PUBLIC_KEY):
             self.public_keys[server_id] = _bytes(key.value)

@@ -154,6 +154,7 @@ class TestProfile:
         [
             (b"entry_gateway_signed", b"entry_other", "line 3: <entry_other> is not known"),
             (b"profile_generic-1", b"kaf_lmn_container-1", "Only profile_generic objects"),
+            (b"long64", b"octet-string", "line 3: <octet-string> is not known"),
             (b">100<", b">1.5<", "line 4: <long64> holds '1.5'"),
             (b"<e:scaler>-1</e:scaler>", b"", "lacks <scaler>"),
             (b"0100010800ff.", b"", "must be a logical name"),

@@ -56,6 +56,11 @@ class TestRecording:
         for length in range(1, len(broken)):
             assert values(read(push(1) + broken[:length] + push(3) + broken[:length])) == [1, 3]
 
+    def test_loses_only_a_malformed_entry_and_may_name_its_meter_only_when_opening(self):
+        [series] = lists(read(frame(sml.opening(), get_list([1, 2], entry(5), server_id=None))))
+
+        assert (series.meter_id, series.readings.value.tolist()) == (sml.METER, [5])
+
     def test_counts_what_it_skips(self):
         damaged = push(0x22).replace(b"\x62\x22", b"\x62\x23")
 
@@ -209,6 +214,23 @@ class TestEdl40Record:
         data = in_xml(spell(frame(sml.edl40_record(key=None))), spell(prefix + sml.PUBLIC_KEY))
 
         assert verdicts(read(data)) == [Verdict.UNCONFIRMED]
+
+    @pytest.mark.parametrize("signature_bytes", [50, 48])
+    def test_is_read_from_its_signed_block_with_or_without_the_logbook(self, signature_bytes):
+        readings = lists(read(frame(sml.edl40_record())))[0].readings
+        fields = {
+            b"publicKey": sml.PUBLIC_KEY,
+            b"meterValueSignature": readings.detail(Detail.METER_SIGNATURE)[0][:signature_bytes],
+            b"encodedMeterValue": readings.detail(Detail.SIGNED_DATA)[0].ljust(320, b"\0"),
+        }
+        inner = b"".join(b"<%b>%b</%b>" % (n, b64encode(v), n) for n, v in fields.items())
+        data = (
+            b"<signedMeterValue><encodingMethod>EDL</encodingMethod>%b</signedMeterValue>" % inner
+        )
+
+        assert verdicts(read(data)) == [Verdict.UNCONFIRMED]
+        assert lists(read(data))[0].first == sml.EDL_FIELDS["time"]
+        assert_survives_mutation(read, data, count=100)
 
 
 class TestDamage:
