@@ -41,7 +41,7 @@ resets: monthly
 
 def figures() -> Iterator[Figure]:
     yield Figure(measure("a year, HT/NT", _work(_HT_NT, years=1)), max_milliseconds=5)
-    year = measure("a year, seasons, holidays, maxima, prices", _work(_FULL, years=1))
+    year = measure("a year, seasons, holidays, maxima", _work(_FULL, years=1))
     yield Figure(year, max_milliseconds=10)
     one = Timing("one year", year.milliseconds)
     yield Figure(measure("ten years of the same", _work(_FULL, years=10)), one, max_ratio=12)

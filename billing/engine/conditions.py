@@ -25,11 +25,10 @@ LONGEST_INTERVAL = HOUR
 """A longer advance says too little about the load."""
 
 
-def load_of(advances: Bookings) -> Bookings:
-    """The advances whose mean power is known: those between two valid neighbours."""
+def shows_load(advances: Bookings) -> Flags:
+    """Whether each advance's mean power is known, as it lies between two valid neighbours."""
     is_short = advances.end - advances.start <= LONGEST_INTERVAL
-    is_known = (advances.reason == Reason.IN_STAGE) & is_short
-    return advances if is_known.all() else advances[is_known]
+    return np.logical_and(advances.reason == Reason.IN_STAGE, is_short)
 
 
 class Conditions:
@@ -141,7 +140,7 @@ class Conditions:
         if limit.source:
             flow = flows.total(self.quantity, self.period, source=limit.source)
             advances = flow.advances if flow else advances[:0]
-        load = load_of(advances)
+        load = advances[shows_load(advances)]
         if not len(load):
             return np.zeros(len(pieces), dtype=bool), np.zeros(len(pieces), dtype=bool)
         row = np.searchsorted(load.start, pieces.start, side="right") - 1

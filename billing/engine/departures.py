@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from billing.engine.errata import Bookings, Reason, has_meter_error
-from billing.engine.schedule import Schedule
 from billing.engine.tariff import Tariff
 from billing.engine.timeline import Timeline
 from ddd.values.clock import (
@@ -77,13 +76,17 @@ def _in_bookings(bookings: Bookings, timeline: Timeline) -> dict[str, Int64s]:
     crosses_midnight = wall_start // DAY < wall_end // DAY
     is_over_change = reason == Reason.GAP_OVER_CHANGE
     changes_within = np.searchsorted(changes, end) - np.searchsorted(changes, start)
+    starts_at_change, ends_at_change = (
+        np.searchsorted(changes, at, side="right") > np.searchsorted(changes, at)
+        for at in (start, end)
+    )
     ends = np.array([covered.start, covered.end])
     return {
         "D1": changes[wall_clock(changes) % DAY == _LAST_QUARTER_HOUR],
-        "D2": start[(reason == Reason.GAP_IN_STAGE) & crosses_midnight & np.isin(end, changes)],
+        "D2": start[(reason == Reason.GAP_IN_STAGE) & crosses_midnight & ends_at_change],
         "D3": start[reason == Reason.METER_ERROR],
         "D8": start[is_over_change & (wall_end % DAY == _LAST_QUARTER_HOUR)],
-        "D9": start[is_over_change & np.isin(start, changes) & (changes_within == 1)],
+        "D9": start[is_over_change & starts_at_change & (changes_within == 1)],
         "fall": end[reason == Reason.FALLING],
         "grid": ends[ends % QUARTER_HOUR != 0],
     }
@@ -102,7 +105,9 @@ def _in_readings(series: Series, window: Period, fatal_since: int) -> dict[str, 
 
 
 def _awkward_clock_changes(tariff: Tariff, series: Series, window: Period) -> Iterator[int]:
-    schedule = tariff.calendars.get(series.obis.quantity, Schedule())
+    schedule = tariff.calendars.get(series.obis.quantity)
+    if not schedule or not any(2 * HOUR <= second < 3 * HOUR for second in schedule.seconds):
+        return
     for instant, _offset in utc_offsets(window.start, window.end, tariff.zone)[1:]:
         programme = schedule.programme_on(local_date(instant, tariff.zone))
         if any(2 * HOUR <= switch.second < 3 * HOUR for switch in programme):

@@ -12,7 +12,7 @@ from billing.engine.timeline import Timeline
 from ddd.values import grid
 from ddd.values.clock import Int64s
 from ddd.values.messages import InputError
-from ddd.values.obis import ERROR_REGISTER
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER
 from ddd.values.periods import Period
 from ddd.values.readings import Flags, Readings
 from ddd.values.series import Kind, Series, exact_sum
@@ -97,7 +97,7 @@ class Bookings:
 
     def totals(self) -> dict[int, int]:
         return {
-            int(register): exact_sum(self.amount[self.register == register])
+            int(register): exact_sum(self.amount * (self.register == register))
             for register in np.flatnonzero(np.bincount(self.register))
         }
 
@@ -126,18 +126,21 @@ def advances(series: Series, *, window: Period, fatal_since: int) -> Bookings:
     target = readings.target
     # A reading off the grid is a time error (3.4). The window's own ends may be anywhere, as
     # when a meter is exchanged.
-    is_on_time = target % grid.step_of(series.period_seconds) == 0
+    step = grid.step_of(series.period_seconds)
+    is_on_time = target // step * step == target  # several times faster than a remainder
     is_on_time |= (target == window.start) | (target == window.end)
     is_error = has_meter_error(series, readings)
-    booked = np.flatnonzero((readings.is_valid | is_error) & is_on_time & (target < fatal_since))
+    counts = (readings.is_valid | is_error) & is_on_time & (target < fatal_since)
     exponent = readings.exponent
-    advance = np.diff(readings.values_at(exponent)[booked])
-    target, is_error = target[booked], is_error[booked]
+    advance = np.diff(readings.values_at(exponent)[counts])
+    target, is_error = target[counts], is_error[counts]
     start, end = target[:-1], target[1:]
 
     reason = np.full(len(start), Reason.IN_STAGE, dtype=np.int64)
-    is_gap = grid.is_gap(end - start, series.period_seconds)
-    reason[is_gap if series.period_seconds else np.diff(booked) > 1] = Reason.GAP_IN_STAGE
+    if series.period_seconds:
+        reason[grid.is_gap(end - start, series.period_seconds)] = Reason.GAP_IN_STAGE
+    else:
+        reason[np.diff(np.flatnonzero(counts)) > 1] = Reason.GAP_IN_STAGE
     reason[is_error[:-1] | is_error[1:]] = Reason.METER_ERROR
     return unassigned(start, end, advance, reason, exponent)
 
@@ -145,8 +148,10 @@ def advances(series: Series, *, window: Period, fatal_since: int) -> Bookings:
 def unassigned(
     start: Int64s, end: Int64s, amount: Int64s, reason: Int64s, exponent: int
 ) -> Bookings:
-    reason = np.where(amount < 0, Reason.FALLING, reason)
-    return Bookings(start, end, np.maximum(amount, 0), np.zeros_like(start), reason, exponent)
+    if (falls := amount < 0).any():
+        amount, reason = np.maximum(amount, 0), np.where(falls, Reason.FALLING, reason)
+    register = np.broadcast_to(np.int64(TOTAL_REGISTER), start.shape)
+    return Bookings(start, end, amount, register, reason, exponent)
 
 
 def assign(advances: Bookings, timeline: Timeline) -> Bookings:

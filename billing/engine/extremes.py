@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from math import lcm
 
 import numpy as np
 
 from billing.engine import errata
-from billing.engine.conditions import load_of
-from billing.engine.errata import Bookings, Reason
+from billing.engine.conditions import shows_load
+from billing.engine.errata import Bookings
 from billing.engine.flows import Flows
 from billing.engine.inputs import POWER_UNITS
 from billing.engine.registers import Extreme, Registers
@@ -19,15 +20,16 @@ from billing.engine.tariff import Tariff
 from billing.engine.timeline import timeline_in
 from ddd.values.clock import HOUR, QUARTER_HOUR, Int64s, format_local
 from ddd.values.messages import InputError, Message
-from ddd.values.obis import TOTAL_REGISTER, Obis
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
 from ddd.values.periods import Period
-from ddd.values.readings import Detail
+from ddd.values.readings import Detail, Flags
 from ddd.values.series import Series
 from ddd.values.units import Unit, scaled
 
 _CUMULATED_MAXIMUM = 2
 _NO_MAXIMUM = 0
 _POWER_PLACES = 3
+_LEFT_OUT = -(2**63)
 
 
 def find_extremes(
@@ -37,28 +39,40 @@ def find_extremes(
     flow = replace(flows, failures={}, by_boundaries=False, warnings=[]).total(quantity, period)
     if flow is None:
         return
-    series, load = flow.series, _of_usual_length(load_of(flow.advances))
-    if not len(load):
+    series, load = flow.series, flow.advances
+    counts, lengths = _counting(load)
+    if not lengths:
         raise InputError(
             "Maxima need quarter-hour values, and {series} has no two valid readings in {period} "
             "that are neighbours and at most an hour apart.",
             series=series.label,
             period=period,
         )
-    result.covered.append(flow.advances.covered)
-    result.warnings += _findings(series, load, period, flows)
-    stage = _stages(load, tariff, quantity, period, result)
-    comparable = _comparable(load)
+    result.covered.append(load.covered)
+    result.warnings += _findings(series, lengths, period, flows)
+    counters = [counter for counter in tariff.counters if counter.obis.quantity == quantity]
+    stage = load.register
+    if tariff.maximum_schedule:
+        subject = Message("the maxima")
+        timeline = timeline_in(tariff.maximum_schedule, period, tariff.zone, subject=subject)
+        stage = errata.assign(load, timeline).register
+        counts &= (stage != _NO_MAXIMUM) & (stage != ERROR_REGISTER)
+    elif any(counter.obis.register for counter in counters):
+        stage = _booked_stages(load, quantity, result)
+    comparable = load.amount
+    if len(lengths) > 1:
+        comparable = load.times(lcm(*lengths)).amount // (load.end - load.start)
     unit = POWER_UNITS.get(series.unit, Unit.NONE)
     for stretch in period.cut_at(instants_of(tariff.resets, period, tariff.zone)):
         rows = load.starting_in(stretch)
-        for counter in (c for c in tariff.counters if c.obis.quantity == quantity):
-            is_total = counter.obis.register == TOTAL_REGISTER
-            runs = stage[rows] != -1 if is_total else stage[rows] == counter.obis.register
-            for obis, row in _ranked(counter, comparable, np.flatnonzero(runs) + rows.start):
-                at = int(load.end[row])
+        for counter in counters:
+            runs = counts[rows]
+            if counter.obis.register != TOTAL_REGISTER:
+                runs = runs & (stage[rows] == counter.obis.register)
+            for obis, row in _ranked(counter, comparable[rows], runs):
+                power, at = _power(load, rows.start + row), int(load.end[rows.start + row])
                 index = _seconds_index(series, at)
-                result.maxima.append(Extreme(obis, _power(load, row), unit, at, index, stretch))
+                result.maxima.append(Extreme(obis, power, unit, at, index, stretch))
 
 
 def add_to_quantities(result: Registers, tariffs: Sequence[Tariff]) -> None:
@@ -78,54 +92,42 @@ def add_to_quantities(result: Registers, tariffs: Sequence[Tariff]) -> None:
             result.add(cumulated, extreme.power, extreme.unit)
 
 
-def _of_usual_length(load: Bookings) -> Bookings:
-    """Leaves out the odd short interval, as at a meter exchange."""
-    seconds = load.end - load.start
-    if not len(load) or (seconds == seconds[0]).all():
-        return load
-    return load[(seconds == np.bincount(seconds).argmax()) | (seconds % QUARTER_HOUR == 0)]
+def _counting(load: Bookings) -> tuple[Flags, dict[int, int]]:
+    """The intervals that count, and how many have each length.
+
+    The odd short one, as at a meter exchange, is left out.
+    """
+    counts, seconds = shows_load(load), load.end - load.start
+    frequency = np.bincount(seconds[counts])
+    lengths = {}
+    for length in np.flatnonzero(frequency).tolist():
+        if length % QUARTER_HOUR and length != frequency.argmax():
+            counts &= seconds != length
+        else:
+            lengths[length] = int(frequency[length])
+    return counts, lengths
 
 
-def _comparable(load: Bookings) -> Int64s:
-    """The amounts as if all intervals were equally long."""
-    seconds = load.end - load.start
-    if (seconds == seconds[0]).all():
-        return load.amount
-    common = int(np.lcm.reduce(np.unique(seconds)))
-    return load.times(common).amount // seconds
-
-
-def _stages(
-    load: Bookings, tariff: Tariff, quantity: Obis, period: Period, result: Registers
-) -> Int64s:
-    """Whose counter takes each interval: a register, 0 for the total alone, or -1 for none."""
-    if tariff.maximum_schedule:
-        subject = Message("the maxima")
-        timeline = timeline_in(tariff.maximum_schedule, period, tariff.zone, subject=subject)
-        assigned = errata.assign(load, timeline)
-        is_measured = (assigned.register != _NO_MAXIMUM) & (assigned.reason == Reason.IN_STAGE)
-        return np.where(is_measured, assigned.register, -1)
-    stage = np.zeros_like(load.start)
-    if any(counter.obis.register for counter in tariff.counters):
-        for series, booked in result.bookings:
-            if series.obis.quantity == quantity:
-                row = np.searchsorted(booked.start, load.start, side="right") - 1
-                stage = np.where(
-                    (row >= 0) & (load.end <= booked.end[row]), booked.register[row], stage
-                )
+def _booked_stages(load: Bookings, quantity: Obis, result: Registers) -> Int64s:
+    stage = load.register
+    for series, booked in result.bookings:
+        if series.obis.quantity == quantity:
+            row = np.searchsorted(booked.start, load.start, side="right") - 1
+            stage = np.where(
+                (row >= 0) & (load.end <= booked.end[row]), booked.register[row], stage
+            )
     return stage
 
 
-def _ranked(counter: Counter, amount: Int64s, rows: Int64s) -> Iterator[tuple[Obis, int]]:
+def _ranked(counter: Counter, amount: Int64s, runs: Flags) -> Iterator[tuple[Obis, int]]:
     """On a tie the earlier maximum and the later minimum come first."""
-    for codes, keys, order in (
-        (counter.maximum_codes, -amount[rows], rows),
-        (counter.minimum_codes, amount[rows][::-1], rows[::-1]),
-    ):
-        if count := min(len(codes), len(rows)):
-            best = np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1])
-            best = best[np.argsort(keys[best], kind="stable")[:count]]
-            yield from zip(codes, order[best].tolist(), strict=False)
+    for codes, step in ((counter.maximum_codes, 1), (counter.minimum_codes, -1)):
+        if codes:
+            keys = np.where(runs, amount if step > 0 else -amount, _LEFT_OUT)[::step]
+            for obis in codes[: np.count_nonzero(runs)]:
+                best = int(keys.argmax())
+                keys[best] = _LEFT_OUT
+                yield obis, range(len(keys))[::step][best]
 
 
 def _power(load: Bookings, row: int) -> Decimal:
@@ -142,21 +144,22 @@ def _seconds_index(series: Series, at: int) -> int | None:
     return int(texts[0]) if len(texts) and texts[0].isdigit() else None
 
 
-def _findings(series: Series, load: Bookings, period: Period, flows: Flows) -> Iterator[Message]:
-    seconds = load.end - load.start
-    if missing := period.seconds - int(seconds.sum()):
+def _findings(
+    series: Series, lengths: dict[int, int], period: Period, flows: Flows
+) -> Iterator[Message]:
+    if missing := period.seconds - sum(length * count for length, count in lengths.items()):
         yield Message(
             "The extreme values of {series} leave out {minutes} minutes that lack valid readings.",
             series=series.label,
             minutes=-(-missing // 60),
         )
-    if len(unusual := seconds[seconds != QUARTER_HOUR]):
+    for length in lengths.keys() - {QUARTER_HOUR}:
         yield Message(
             "The extreme values of {series} are means over {seconds} s, not over quarter hours.",
             series=series.label,
-            seconds=int(unusual[0]),
+            seconds=length,
         )
-    if (since := flows.fatal_since(series)) < load.end[-1]:
+    if (since := flows.fatal_since(series)) <= period.end:
         yield Message(
             "Meter {meter} has a fatal error as of {time}. As in TRuDI, that drops only its own "
             "intervals from the extreme values.",

@@ -39,6 +39,8 @@ class Flows:
     tariff: Tariff | None
     by_boundaries: bool = False
     warnings: list[Message] = field(default_factory=list)
+    known: dict[tuple[Series, Period, int], Bookings] = field(default_factory=dict)
+    """Shared by all copies, as stages, maxima and credits need the same advances."""
 
     def peers(self, quantity: Obis) -> list[Series]:
         return [series for series in self.lists if quantity_of(series) == quantity]
@@ -101,7 +103,9 @@ class Flows:
             difference = boundaries.difference(series, window=window)
             self.warnings += boundaries.findings_between(series, window)
             return difference
-        return errata.advances(series, window=window, fatal_since=fatal_since)
+        if (key := (series, window, fatal_since)) not in self.known:
+            self.known[key] = errata.advances(series, window=window, fatal_since=fatal_since)
+        return self.known[key]
 
     def _factor(self, series: Series) -> int:
         tariff, delivered = self.tariff, series.converter_factor or 1

@@ -1,7 +1,8 @@
 """Quantities from the registers that a gateway derived itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from billing.engine.boundaries import is_usable_boundary
 from billing.engine.registers import Registers
@@ -23,23 +24,13 @@ def read_gateway_registers(
 ) -> Registers:
     """The registers never reset, so a period's quantity is a difference."""
     result = Registers()
-    profiles: dict[tuple[str, Obis], dict[str, list[Series]]] = {}
-    for series in gateway_lists(lists):
-        if series.last > period.start and len(series.readings.bounding(period)):
-            of_meter = profiles.setdefault((series.key.meter, series.obis.quantity), {})
-            of_meter.setdefault(_profile_of(series), []).append(series)
-    for of_meter in profiles.values():
-        name = max(of_meter, key=lambda n: (n == tariff_name.lower(), len(of_meter[n]), n))
-        if len(of_meter) > 1:
-            result.warnings.append(
-                Message(
-                    "Several evaluation profiles have registers for the same quantity "
-                    "({profiles}). Those of {chosen} are used.",
-                    profiles=", ".join(sorted(of_meter)),
-                    chosen=name,
-                )
-            )
-        result.include(_read_profile(of_meter[name], period))
+    in_period = [
+        series
+        for series in gateway_lists(lists)
+        if series.last > period.start and len(series.readings.bounding(period))
+    ]
+    for registers in _chosen_profiles(in_period, tariff_name, result.warnings):
+        result.include(_read_profile(registers, period))
     if result.covered:
         result.warn_if_partial(Message("the gateway's registers"), period, result.covered)
     elif not result.faults:
@@ -49,16 +40,52 @@ def read_gateway_registers(
     return result
 
 
+def counting_registers(lists: Sequence[Series]) -> list[Series]:
+    """For each meter and quantity, the registers of the one profile that counts, no code twice."""
+    return [
+        series
+        for registers in _chosen_profiles(gateway_lists(lists), "", [])
+        for series in {
+            obis: replace(series, obis=obis) for obis, series in reversed(_with_codes(registers))
+        }.values()
+    ]
+
+
+def _chosen_profiles(
+    lists: Sequence[Series], tariff_name: str, warnings: list[Message]
+) -> Iterator[list[Series]]:
+    profiles: dict[tuple[str, Obis], dict[str, list[Series]]] = {}
+    for series in lists:
+        of_meter = profiles.setdefault((series.key.meter, series.obis.quantity), {})
+        of_meter.setdefault(_profile_of(series), []).append(series)
+    for of_meter in profiles.values():
+        name = max(of_meter, key=lambda n: (n == tariff_name.lower(), len(of_meter[n]), n))
+        if len(of_meter) > 1:
+            warnings.append(
+                Message(
+                    "Several evaluation profiles have registers for the same quantity "
+                    "({profiles}). Those of {chosen} are used.",
+                    profiles=", ".join(sorted(of_meter)),
+                    chosen=name,
+                )
+            )
+        yield of_meter[name]
+
+
+def _with_codes(registers: list[Series]) -> list[tuple[Obis, Series]]:
+    """Where two have the same code, their names tell them apart."""
+    codes = [series.obis for series in registers]
+    return [(_code_in_name(s) if codes.count(s.obis) > 1 else s.obis, s) for s in registers]
+
+
 def _profile_of(series: Series) -> str:
     return series.key.derivation.partition(".")[2].removesuffix(".sm")
 
 
 def _read_profile(registers: list[Series], period: Period) -> Registers:
     result = Registers()
-    codes = [series.obis for series in registers]
-    for series in registers:
-        obis = series.obis
-        if codes.count(obis) > 1 and (obis := _code_in_name(series)) != series.obis:
+    for obis, series in _with_codes(registers):
+        if obis != series.obis:
             result.warnings.append(
                 Message(
                     "Two registers have the code {code}. One is named {name} and counts as {obis}.",

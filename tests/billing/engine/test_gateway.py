@@ -1,4 +1,6 @@
-from billing.engine.gateway import read_gateway_registers
+from dataclasses import replace
+
+from billing.engine.gateway import counting_registers, read_gateway_registers
 from ddd.values.clock import DAY
 from ddd.values.obis import Obis
 from ddd.values.series import Origin
@@ -36,3 +38,13 @@ class TestGatewayRegisters:
     def test_need_a_valid_reading_after_the_start(self):
         result = read_gateway_registers([register(1, [7], status={1: 3})], PERIOD)
         assert "no valid reading" in str(result.faults[0])
+
+
+class TestCountingRegisters:
+    def test_are_those_of_one_profile_under_the_codes_in_their_names(self):
+        mislabelled = replace(register(2, [8]), obis=Obis.parse("1-0:1.8.1"))
+        lists = [register(1, [7]), mislabelled, register(1, [9], profile="other")]
+        assert {str(s.obis): s.total for s in counting_registers(lists)} == {
+            "1-0:1.8.1": 7,
+            "1-0:1.8.2": 8,
+        }
