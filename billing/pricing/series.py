@@ -135,12 +135,14 @@ class PriceSeries:
                 count=len(missing),
                 covered=self.period,
             )
+        values: Int64s = self.value[row]
         if step == QUARTER_HOUR:
-            return self.value[row]
-        quarters = self.value[row].reshape(-1, step // QUARTER_HOUR)
+            return values
+        quarters = values.reshape(-1, step // QUARTER_HOUR)
         total, divisor = quarters.sum(axis=1), quarters.shape[1] * _CENT
         mean = np.sign(total) * ((np.abs(total) + divisor // 2) // divisor) * _CENT
-        return np.where((quarters == quarters[:, :1]).all(axis=1), quarters[:, 0], mean)
+        is_one_price = (quarters == quarters[:, :1]).all(axis=1)
+        return np.where(is_one_price, quarters[:, 0], mean).astype(np.int64)
 
 
 def whole_steps(period: Period, step: int) -> Period:

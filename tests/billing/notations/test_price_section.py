@@ -1,8 +1,13 @@
+import json
+
 import pytest
+import yaml
+from jsonschema import Draft202012Validator
 
 from billing.notations import canonical
+from billing.notations.own_notation import SCHEMA_PATH
 from ddd.values.messages import InputError
-from tests.support.pricing import HT_NT, tariff
+from tests.support.pricing import HT_NT, tariff, tariff_file
 
 EVERYTHING = """
     vat: 19 %
@@ -38,6 +43,22 @@ class TestCanonicalForm:
         texts = (f"vat: 19 %\nenergy: {price} ct/kWh" for price in ("30", "30.01"))
 
         assert len({canonical.fingerprint(tariff(text)) for text in texts}) == 2
+
+
+class TestJsonSchema:
+    def errors(self, prices):
+        document = yaml.load(tariff_file(prices, HT_NT).data, yaml.BaseLoader)
+        return list(Draft202012Validator(json.loads(SCHEMA_PATH.read_text())).iter_errors(document))
+
+    def test_accepts_what_is_read(self):
+        assert self.errors(EVERYTHING) == []
+
+    @pytest.mark.parametrize(
+        "prices",
+        ["energy: 30 ct/kWh", "vat: 0\nenergy: 30", "vat: 19", "vat: 0\nenergie: 1 ct/kWh"],
+    )
+    def test_refuses_the_common_mistakes(self, prices):
+        assert len(self.errors(prices)) == 1
 
 
 class TestWrongPrices:
