@@ -246,7 +246,7 @@ class TestAbrechnung:
 
     def test_books_no_stage_by_a_value_that_was_changed_in_it(self):
         household, day = replace(self.DAILY, period_seconds=HOUR), Period(MIDNIGHT - DAY, MIDNIGHT)
-        values = household.metering(day, signed=False).series[0].readings.value
+        values = household.metering(day, signed=False).series[0].readings.value.tolist()
         ingest(ar2418_delivery(household, day))
         bill(household, day, LATER)
         work()
