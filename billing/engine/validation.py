@@ -11,8 +11,8 @@ from ddd.values.messages import InputError
 from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
 from ddd.values.units import format_quantity
 
-MAX_RULES = 10_000
-MAX_LOAD_RULES = 100
+MAX_EVENTS = 10_000
+MAX_LIMITS = 100
 
 
 def checked(tariff: Tariff) -> Tariff:
@@ -23,10 +23,15 @@ def checked(tariff: Tariff) -> Tariff:
         stages.append(stage)
     if not tariff.counters and all(stage.obis.register == ERROR_REGISTER for stage in stages):
         raise InputError("The tariff has no stage.")
-    _check_size(tariff)
     _check_references(tariff)
-    for quantity in tariff.quantities:
-        _check_conditions(tariff, quantity)
+    check_thresholds(tariff)
+    check_tiers(tariff)
+    check_events(tariff)
+    if tariff.needs_only_boundaries and (tariff.thresholds or tariff.tiers or tariff.events):
+        raise InputError(
+            "TAF {taf} is end minus start, so it cannot have thresholds, tiers or events.",
+            taf=tariff.taf.value,
+        )
     is_timed = all(s.obis.quantity in tariff.calendars for s in stages if _has_siblings(s, tariff))
     needs_default = not is_timed or (tariff.needs_only_boundaries and len(stages) > 1)
     first = min((stage.number for stage in stages), default=0)
@@ -77,20 +82,58 @@ def require_hysteresis(limit: LoadLimit, *, line: int | None = None) -> LoadLimi
     return limit
 
 
+def check_thresholds(tariff: Tariff) -> None:
+    _require_at_most(MAX_LIMITS, len(tariff.thresholds))
+    for threshold in tariff.thresholds:
+        require_hysteresis(threshold.load)
+    for a, b in combinations(tariff.thresholds, 2):
+        share_time = a.during == b.during or None in (a.during, b.during)
+        if share_time and _contend(a.load, b.load, is_same_time=a.during == b.during):
+            _refuse_rivals(tariff.stage(a.stage), tariff.stage(b.stage))
+
+
+def check_tiers(tariff: Tariff) -> None:
+    _require_at_most(MAX_LIMITS, len(tariff.tiers))
+    for a, b in combinations(tariff.tiers, 2):
+        if (a.above, a.during) == (b.above, b.during):
+            _refuse_rivals(tariff.stage(a.stage), tariff.stage(b.stage))
+
+
+def check_events(tariff: Tariff) -> None:
+    _require_at_most(MAX_EVENTS, len(tariff.events))
+    _require_at_most(MAX_LIMITS, len({event.load for event in tariff.events}))
+    for quantity in tariff.quantities:
+        events = set(tariff.conditions_of(quantity)[2])
+        dated = sorted((e.start, e.seconds) for e in events if e.start is not None)
+        for (start, seconds), (following, _) in pairwise(dated):
+            if start + seconds > following:
+                raise InputError(
+                    "Two events overlap at {time}. Shorten one.",
+                    time=format_local(following, tariff.zone),
+                )
+        awaited = sorted(event.event_id for event in events if event.start is None)
+        for event_id, following in pairwise(awaited):
+            if event_id == following:
+                raise InputError("Two events without a start have the id {id}.", id=event_id)
+
+
+def _require_at_most(limit: int, count: int) -> None:
+    if count > limit:
+        raise InputError("There may be {limit} entries here.", limit=limit)
+
+
+def _refuse_rivals(one: Stage, other: Stage) -> None:
+    if one != other and one.obis.quantity == other.obis.quantity:
+        raise InputError(
+            "The limits of the stages {one} and {other} can be met at once, and neither goes "
+            "first. Change one.",
+            one=one.description or one.number,
+            other=other.description or other.number,
+        )
+
+
 def _has_siblings(stage: Stage, tariff: Tariff) -> bool:
     return len(tariff.stages_of(stage.obis.quantity)) > 1
-
-
-def _check_size(tariff: Tariff) -> None:
-    by_load = (
-        len(tariff.thresholds) + len(tariff.tiers) + len({e.load for e in tariff.events} - {None})
-    )
-    if by_load > MAX_LOAD_RULES or len(tariff.events) > MAX_RULES:
-        raise InputError(
-            "A tariff may have {rules} thresholds and tiers, and {events} events.",
-            rules=MAX_LOAD_RULES,
-            events=MAX_RULES,
-        )
 
 
 def _check_references(tariff: Tariff) -> None:
@@ -111,43 +154,6 @@ def _check_references(tariff: Tariff) -> None:
                 number=number,
                 obis=quantity,
             )
-
-
-def _check_conditions(tariff: Tariff, quantity: Obis) -> None:
-    thresholds, tiers, events = tariff.conditions_of(quantity)
-    if tariff.needs_only_boundaries and (thresholds or tiers or events):
-        raise InputError(
-            "TAF {taf} is end minus start, so it cannot have thresholds, tiers or events.",
-            taf=tariff.taf.value,
-        )
-    for threshold in thresholds:
-        require_hysteresis(threshold.load)
-    clashes = [
-        (a.stage, b.stage)
-        for a, b in combinations(thresholds, 2)
-        if _contend(a.load, b.load, is_same_time=a.during == b.during)
-        and (a.during == b.during or None in (a.during, b.during))
-    ]
-    clashes += [(a.stage, b.stage) for a, b in combinations(tiers, 2) if a[1:] == b[1:]]
-    for one, other in clashes:
-        if one != other:
-            raise InputError(
-                "The limits of the stages {one} and {other} can be met at once, and neither "
-                "goes first. Change one.",
-                one=tariff.stage(one).description or one,
-                other=tariff.stage(other).description or other,
-            )
-    dated = sorted((e.start, e.seconds) for e in set(events) if e.start is not None)
-    for (start, seconds), (following, _) in pairwise(dated):
-        if start + seconds > following:
-            raise InputError(
-                "Two events overlap at {time}. Shorten one.",
-                time=format_local(following, tariff.zone),
-            )
-    awaited = sorted(event.event_id for event in set(events) if event.start is None)
-    for event_id, following in pairwise(awaited):
-        if event_id == following:
-            raise InputError("Two events without a start have the id {id}.", id=event_id)
 
 
 def _contend(one: LoadLimit, other: LoadLimit, *, is_same_time: bool) -> bool:

@@ -8,7 +8,13 @@ from billing.engine.events import Occurrence
 from billing.engine.rules import Counter
 from billing.engine.schedule import Schedule
 from billing.engine.tariff import Stage, Tariff
-from billing.engine.validation import checked, require_new_stage
+from billing.engine.validation import (
+    check_events,
+    check_thresholds,
+    check_tiers,
+    checked,
+    require_new_stage,
+)
 from billing.notations import items, times
 from billing.notations import rule_sections as sections
 from billing.notations.days import Holidays, read_holidays
@@ -31,6 +37,7 @@ KEYS = (
     *("formula", "transformer_factors", "prices"),
 )
 _ONLY_STAGE = "Standard"
+_CHECKS = {"thresholds": check_thresholds, "tiers": check_tiers, "events": check_events}
 
 
 def read(root: Item) -> Tariff:
@@ -67,6 +74,9 @@ def read(root: Item) -> Tariff:
         applies_delivered_factors=bool(factors and factors.is_text),
     )
     tariff = replace(tariff, taf=_read_taf(root.get("taf"), tariff))
+    for key, check in _CHECKS.items():
+        with sections.at_line(root.get(key) or root):
+            check(tariff)
     _require_use_of_stages(tariff, root)
     tariff, prices = checked(tariff), root.get("prices")
     return replace(tariff, prices=read_prices(prices, tariff, holidays)) if prices else tariff

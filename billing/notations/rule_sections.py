@@ -1,9 +1,9 @@
 """The sections of our own notation that are about load, amounts and meters."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from billing.engine import formula
@@ -20,7 +20,6 @@ from ddd.values.identifiers import normalise_device_id
 from ddd.values.messages import InputError, Message
 from ddd.values.obis import ERROR_REGISTER, IMPORT, Obis
 
-T = TypeVar("T")
 StagesByName = Mapping[str, Sequence[Stage]]
 """A name stands for one stage of each quantity that has it."""
 
@@ -41,11 +40,12 @@ _RESETS = {
 _MAXIMUM_STAGES = {f"M{number}": number for number in range(10)}
 
 
-def at_line(item: Item, read: Callable[[str], T], *, longest: int = 256) -> T:
+@contextmanager
+def at_line(item: Item) -> Iterator[None]:
     try:
-        return read(item.as_text(longest=longest))
+        yield
     except InputError as error:
-        error.line = item.line
+        error.line = error.line or item.line
         raise
 
 
@@ -140,7 +140,11 @@ def read_formulas(item: Item, quantities: Sequence[Obis]) -> dict[Obis, formula.
     texts = dict.fromkeys(quantities, item)
     if item.is_mapping:
         texts = {read_obis(key).quantity: text for key, text in item.entries()}
-    return {obis: at_line(text, formula.parse, longest=2048) for obis, text in texts.items()}
+    formulas = {}
+    for obis, text in texts.items():
+        with at_line(text):
+            formulas[obis] = formula.parse(text.as_text(longest=2048))
+    return formulas
 
 
 def read_factors(item: Item) -> dict[str, int]:

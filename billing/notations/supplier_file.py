@@ -95,7 +95,7 @@ def write_supplier_file(tariff: Tariff, *, period: Period, header: Metering) -> 
         extras=math_operation_fields(tariff),
         analysis_profile=write_profile(tariff, period=period),
     )
-    return ar2418.write([metering], ar2418.Dialect.GATEWAY)
+    return ar2418.write([metering], ar2418.Dialect.DRAFT)
 
 
 def supplier_file_name(period: Period) -> str:

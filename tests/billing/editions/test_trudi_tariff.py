@@ -32,7 +32,9 @@ def recomputed(readings, supplier):
 
 class TestATimeTariff:
     @pytest.mark.parametrize("period", [SPRING, AUTUMN], ids=["spring", "autumn"])
-    @pytest.mark.parametrize("name", ["ht-nt.yaml", "seasons.yaml", "swiss.json", IN_UTC % "05:00-23:00"])
+    @pytest.mark.parametrize(
+        "name", ["ht-nt.yaml", "seasons.yaml", "swiss.json", IN_UTC % "05:00-23:00"]
+    )
     def test_is_unrolled_day_by_day_to_the_same_registers(self, name, period):
         written, ours = edition(tariff(name) if "{" in name else example(name), period)
 

@@ -83,7 +83,9 @@ def threshold(over, under, uom, *, direction=1, source="1-0:1.8.0"):
         tag(name, powerOfTenMultiplier=3, uom=uom, value=value)
         for name, value in (("overLimit", over), ("underLimit", under))
     ]
-    return tag("Threshold", *limits, f"<meterReadingId>{source}</meterReadingId>", direction=direction)
+    return tag(
+        "Threshold", *limits, f"<meterReadingId>{source}</meterReadingId>", direction=direction
+    )
 
 
 def valid(**fields):
@@ -239,7 +241,10 @@ class TestAProfile:
             (EVENT.replace(">2</tariffNumber><Thr", ">9</tariffNumber><Thr"), "refers to stage 9"),
             (IN_SEQUENCE.replace("01-11", "01-10"), "Two stages are valid at 2025-01-10"),
             (
-                IN_SEQUENCE.replace("</Analysis", tag("TariffChangeTrigger", times(week("w", "work", "off"))) + "</Analysis"),
+                IN_SEQUENCE.replace(
+                    "</Analysis",
+                    tag("TariffChangeTrigger", times(week("w", "work", "off"))) + "</Analysis",
+                ),
                 "outside its DatetimePeriod",
             ),
         ],

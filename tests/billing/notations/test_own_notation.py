@@ -37,7 +37,10 @@ class TestATariffFile:
             ("Mo-Fr 06:00-22:00", "Mo, Di, Mi 06:00-12:00, 12:00-22:00; Do-Fr 06:00-22:00"),
             ("NT: otherwise", "NT:\t[Sa-Su, 22:00-06:00]"),
             ("[HT, NT]", "{NT: '1-0:1.8.2*255', HT: 0100010801FF}"),
-            ("name:", "---\ndefault: NT\nzone: Europe/Berlin\nspecial_days: {2025-01-05: NT}\nname:"),
+            (
+                "name:",
+                "---\ndefault: NT\nzone: Europe/Berlin\nspecial_days: {2025-01-05: NT}\nname:",
+            ),
         ],
     )
     def test_keeps_its_fingerprint_however_it_is_spelt(self, old, new):
@@ -129,7 +132,10 @@ class TestTheCanonicalForm:
         model = example("flat.yaml")
         assert canonical.to_text(model) == self.FLAT
         # From `openssl dgst` over that text.
-        assert fingerprints.of_tariff(model) == ("a79c3dead43712ac31204e37a267e7b2d18efbf2", "d2f13649607fda202ff8092142326eb0eefd3bd83c14973429530a8d86febe6c")
+        assert fingerprints.of_tariff(model) == (
+            "a79c3dead43712ac31204e37a267e7b2d18efbf2",
+            "d2f13649607fda202ff8092142326eb0eefd3bd83c14973429530a8d86febe6c",
+        )
 
     @pytest.mark.parametrize(
         "change", [{"stages": "x"}, {"zone": "Mars"}, {"extra": 1}, {"taf": True}, {"name": 5}]
@@ -156,4 +162,6 @@ class TestTheFingerprintOfALoadProfile:
         "change", [{"first": 1001}, {"status": {1: 3}}, {"missing": [1]}, {"unit": Unit.JOULE}]
     )
     def test_changes_with_what_counts(self, change):
-        assert self.of(meter("2025-01-06", [1, 2], **change)) != self.of(meter("2025-01-06", [1, 2]))
+        assert self.of(meter("2025-01-06", [1, 2], **change)) != self.of(
+            meter("2025-01-06", [1, 2])
+        )

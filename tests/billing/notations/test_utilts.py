@@ -2,11 +2,10 @@ import pytest
 
 from billing.notations import formats
 from billing.notations.utilts import Definition
-from ddd.formats.archives import NamedFile
 from ddd.values.clock import format_utc
 from ddd.values.messages import InputError
 from ddd.values.obis import IMPORT
-from tests.support.shared import SHARED, needs_shared, shared_file, shared_json
+from tests.support.shared import needs_shared, shared_file, shared_json
 from tests.support.tariffs import as_xml, at, compute, figures, read_tariff_file, span, steady
 
 
@@ -27,7 +26,9 @@ ROLLED_OUT = utilts(("202412312300", "NT"), ("202510260100", "HT"), ("2025102602
 
 
 def on_the_long_day(data):
-    found = figures(compute(read_tariff_file(data).tariff, steady(span("2025-10-26", "2025-10-27"))))
+    found = figures(
+        compute(read_tariff_file(data).tariff, steady(span("2025-10-26", "2025-10-27")))
+    )
     return found["1.8.1"], found["1.8.2"]
 
 
