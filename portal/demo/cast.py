@@ -25,6 +25,8 @@ class DemoHome:
     address: str
     supplier: DemoSupplier
     household: Household
+    tariff: str
+    """In our own notation, without its name."""
     has_faults: bool = False
 
     def simulated(self, history: Period) -> Household:
@@ -54,6 +56,21 @@ def _stretch(day: date, *, hour: int, quarters: int) -> Period:
     return Period(start, start + quarters * QUARTER_HOUR)
 
 
+_DAY_AND_NIGHT = """
+holidays: DE-NW
+stages: [HT, NT]
+times: {HT: Mo-Fr 06:00-22:00; Sa 06:00-13:00, NT: otherwise}
+maxima: 3
+prices: {vat: 19 %, base: 138 EUR/year, energy: {HT: 29.4 ct/kWh, NT: 21.8 ct/kWh}}
+"""
+_WITH_FEED_IN = """
+stages: {Bezug: "1-0:1.8.1", Einspeisung: "1-0:2.8.1"}
+prices: {vat: 19 %, base: 120 EUR/year, energy: 27.5 ct/kWh, feed_in: 7.94 ct/kWh}
+"""
+_SINGLE_RATE = """
+prices: {vat: 19 %, base: 108 EUR/year, energy: 27.9 ct/kWh}
+"""
+
 SUPPLIERS = (
     DemoSupplier("stadtwerk", "9900000000004", "Demo-Stadtwerk"),
     DemoSupplier("oekostrom", "9900000000011", "Demo-Ökostrom"),
@@ -66,6 +83,7 @@ HOMES = (
         "Musterweg 1, Musterstadt",
         SUPPLIERS[0],
         Household(number=1, annual_kwh=4600, tariff_name="Tag und Nacht"),
+        _DAY_AND_NIGHT,
         has_faults=True,
     ),
     DemoHome(
@@ -75,6 +93,7 @@ HOMES = (
         "Musterweg 2, Musterstadt",
         SUPPLIERS[1],
         Household(number=2, annual_kwh=3900, solar_kwp=7, tariff_name="Sonnenstrom"),
+        _WITH_FEED_IN,
     ),
     DemoHome(
         "wohnung",
@@ -83,5 +102,6 @@ HOMES = (
         "Musterweg 3, Musterstadt",
         SUPPLIERS[0],
         Household(number=3, annual_kwh=1900, tariff_name="Einfach"),
+        _SINGLE_RATE,
     ),
 )

@@ -8,10 +8,12 @@ from ddd.formats.archives import NamedFile
 from ddd.simulator import ar2418_delivery
 from ddd.values.clock import BERLIN, local_midnight
 from ddd.values.periods import Period
+from portal.demo.billing import send_invoice, send_tariff
 from portal.demo.cast import HOMES, DemoHome
 from portal.demo.setup import contract_of
 
 _SIGNED_MONTHS = 2  # signing and verifying a whole year would keep a small machine busy
+_BILLED_MONTHS = 3
 
 
 def deliver_history(*, now: datetime) -> None:
@@ -21,10 +23,17 @@ def deliver_history(*, now: datetime) -> None:
     contracts = {home: contract for home in HOMES if (contract := contract_of(home))}
     history = Period(min(contract.period.start for contract in contracts.values()), today)
     months = [part for month in history.months() if (part := month.overlap(history))]
+    billed = [month for month in history.months() if month.end <= today][-_BILLED_MONTHS:]
+    for home, contract in contracts.items():
+        send_tariff(home, contract, now=now)
     for age, month in enumerate(reversed(months)):
-        for home in contracts:
+        for home, contract in contracts.items():
             file = _delivery(home, history, month, signed=age < _SIGNED_MONTHS)
             receive_delivery(file, sender=sender, actor=sender.name, now=now)
+            if month in billed:
+                unsigned = _delivery(home, history, month, signed=False)
+                is_wrong = home.has_faults and month == billed[-2]
+                send_invoice(home, contract, month, unsigned, is_wrong=is_wrong, now=now)
 
 
 def _delivery(home: DemoHome, history: Period, month: Period, *, signed: bool) -> NamedFile:

@@ -8,8 +8,13 @@ from django.conf import settings
 from django.contrib.auth.hashers import make_password
 from django.db import transaction
 
+from ddd.audit import trail
 from ddd.filestore import write_atomically
+from ddd.formats.archives import NamedFile
 from ddd.masterdata import models
+from ddd.simulator import Pki
+from ddd.trust.models import Authority
+from ddd.trust.uploads import add_to_trust_store, withdraw
 from ddd.values.clock import BERLIN, local_midnight, to_datetime
 from ddd.values.directions import Direction
 from ddd.values.messages import InputError
@@ -27,6 +32,8 @@ class Login(NamedTuple):
 def open_demo(*, now: datetime) -> list[Login]:
     """Safe to run at every start. The password is random, and stays for one data folder."""
     password = _password()
+    root = NamedFile("demo root", Pki().root.certificate)
+    add_to_trust_store(root, trust_roots=True, actor=trail.SYSTEM, now=now)
     roles: dict[str, tuple[str, dict[str, Any]]] = {}
     since = to_datetime(local_midnight(first_day_of_history(now.astimezone(BERLIN).date())))
     suppliers = {
@@ -40,14 +47,18 @@ def open_demo(*, now: datetime) -> list[Login]:
     for entry, supplier in suppliers.items():
         roles[entry.login] = ("supplier", {"supplier": supplier})
     roles["admin"] = ("back-office", {"is_staff": True, "is_superuser": True})
+    hashed = make_password(password)
     for name, (_role, fields) in roles.items():
-        _add_login(name, password, fields)
+        _add_login(name, hashed, fields)
     return [Login(name, password, role) for name, (role, _fields) in roles.items()]
 
 
-def close_demo() -> list[Login]:
-    """Demo logins that a data folder still holds work only while it is served as a demo."""
-    User.objects.filter(is_demo=True).update(is_active=False)
+@transaction.atomic
+def close_demo(*, now: datetime) -> list[Login]:
+    """Ends the demo's logins, and the trust in its root, whose key anyone can derive."""
+    if User.objects.filter(is_demo=True, is_active=True).update(is_active=False):
+        for root in Authority.objects.filter(content=Pki().root.certificate):
+            withdraw(root, actor=trail.SYSTEM, now=now)
     return []
 
 
@@ -63,15 +74,14 @@ def _password() -> str:
     return str(path.read_text())
 
 
-def _add_login(name: str, password: str, fields: dict[str, Any]) -> None:
+def _add_login(name: str, hashed_password: str, fields: dict[str, Any]) -> None:
     user = User.objects.filter(username=name).first() or User(username=name, is_demo=True, **fields)
     if not user.is_demo:
         raise InputError(
             "The login {name} is a real one. Give the demo a data folder of its own.", name=name
         )
     user.is_active, user.email = True, f"{name}@example.org"
-    if not user.check_password(password):
-        user.password = make_password(password)
+    user.password = hashed_password
     user.save()
 
 

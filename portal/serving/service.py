@@ -26,7 +26,7 @@ def serve(host: str, port: int, *, is_demo: bool, say: Callable[[str], None]) ->
     _require_free(host, port)
     with _only_service():
         database.prepare(may_upgrade=True)
-        logins = demo.open_demo(now=timezone.now()) if is_demo else demo.close_demo()
+        logins = (demo.open_demo if is_demo else demo.close_demo)(now=timezone.now())
         connections.close_all()
         name = "localhost" if host in ("127.0.0.1", *_ANY_ADDRESS) else host
         name = f"[{name}]" if ":" in name else name
@@ -35,11 +35,11 @@ def serve(host: str, port: int, *, is_demo: bool, say: Callable[[str], None]) ->
         with Supervisor(_environment(url, is_demo=is_demo)) as supervisor:
             web = programs.web(host=host, port=port, certificate=certificate, key=key)
             supervisor.start("web server", web)
-            supervisor.start("worker", programs.worker())
-            supervisor.start("scheduler", programs.beat(settings.DATA_DIR / "beat"))
             if not supervisor.run_until(lambda: _is_listening(host, port)):
                 return
             say("\n".join(_greeting(url, logins)))
+            supervisor.start("worker", programs.worker())
+            supervisor.start("scheduler", programs.beat(settings.DATA_DIR / "beat"))
             if is_demo:
                 supervisor.start("demo", programs.demo_history(), is_lasting=False)
             supervisor.run_until()
