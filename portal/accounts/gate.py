@@ -13,10 +13,11 @@ from portal.accounts import roles, sessions
 from portal.accounts.models import User
 from portal.api.problems import problem_response
 
+# These may be cached, so they must never carry a session's cookie.
+_THE_SAME_FOR_ALL = {"manifest", "theme", "logo", "icon"}
 _OPEN_DURING_SETUP = {
     *("mfa_index", "mfa_activate_totp", "mfa_add_webauthn"),
-    *("account_reauthenticate", "account_logout", "set_language"),
-    *("imprint", "privacy", "manifest", "theme", "logo", "icon"),
+    *("account_reauthenticate", "account_logout", "set_language", "imprint", "privacy"),
 }
 # The back-office checks permissions itself, and one's own account is not the customers' data.
 _WRITABLE_BY_SUPPORT = ("/admin/", "/accounts/", "/language/")
@@ -27,7 +28,8 @@ class Gate(MiddlewareMixin):
         self, request: HttpRequest, _view: Callable[..., object], *_arguments: object
     ) -> HttpResponseBase | None:
         user = request.user
-        if not isinstance(user, User):
+        route = request.resolver_match.view_name if request.resolver_match else ""
+        if route in _THE_SAME_FOR_ALL or not isinstance(user, User):
             return None
         is_complete = sessions.is_complete(request.session, user)
         # Whoever had only the password must not profit when the owner sets up a second factor.
@@ -37,15 +39,13 @@ class Gate(MiddlewareMixin):
             return None
         sessions.keep_alive(request)
         if not is_complete:
-            return _send_to_setup(request)
+            return None if route in _OPEN_DURING_SETUP else _send_to_setup(request)
         if request.method not in SAFE_METHODS and roles.only_reads(user):
             return _refuse_change(request)
         return None
 
 
-def _send_to_setup(request: HttpRequest) -> HttpResponseBase | None:
-    if request.resolver_match and request.resolver_match.view_name in _OPEN_DURING_SETUP:
-        return None
+def _send_to_setup(request: HttpRequest) -> HttpResponseBase:
     if request.path_info.startswith("/api/"):
         return problem_response(403, "Set up a second factor first.")
     return redirect("mfa_index")

@@ -48,8 +48,9 @@ def record_staff_access(get_response: Handler) -> Handler:
             response = get_response(request)
         finally:
             _loaded.reset(reset)
+        is_shown = response.status_code < 400 and any(loaded.customers | loaded.contracts)
         # Only now is a token's user known.
-        if response.status_code < 400 and getattr(request.user, "is_staff", False):
+        if is_shown and getattr(request.user, "is_staff", False):
             _record(request, loaded)
         return response
 

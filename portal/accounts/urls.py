@@ -9,10 +9,9 @@ from allauth.usersessions.views import list_usersessions
 from django.urls import include, path, re_path
 
 from portal.accounts.views import activation, api_tokens, factors, profile, team
-from portal.accounts.views.access import fresh_login_required
 
 _password = [
-    path("change/", fresh_login_required(account.password_change), name="account_change_password"),
+    path("change/", profile.change_password, name="account_change_password"),
     path("reset/", account.password_reset, name="account_reset_password"),
     path("reset/sent/", account.password_reset_done, name="account_reset_password_done"),
     path(

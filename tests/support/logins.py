@@ -5,9 +5,9 @@ import time
 from collections import Counter
 from functools import wraps
 
+from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA1
 from cryptography.hazmat.primitives.twofactor.totp import TOTP
-from cryptography.hazmat.primitives.asymmetric import ec
 from fido2 import webauthn
 from fido2.cose import ES256
 

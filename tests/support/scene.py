@@ -35,7 +35,9 @@ class Scene:
         self.users = {names.get(name, name): user for name, user in self.world.users.items()}
         for role in ("support", "operator", "administrator"):
             self.users[role] = add_login(role, role=role)
-        self.users["password only"] = User.objects.create_user("new", "", PASSWORD, customer=self.customer)
+        self.users["password only"] = User.objects.create_user(
+            "new", "", PASSWORD, customer=self.customer
+        )
 
     def _add_data(self):
         self.world.deliver(days("2025-01-11", "2025-01-19"))

@@ -1,13 +1,15 @@
-"""The account's first page, and its email address."""
+"""The account's first page, its password and its email address."""
 
 import logging
 
+from allauth.account.views import password_change
 from allauth.core import ratelimit
+from allauth.core.exceptions import ReauthenticationRequired
 from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.core import signing
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext as _
@@ -25,6 +27,17 @@ logger = logging.getLogger(__name__)
 @require_GET
 def overview(request: HttpRequest) -> HttpResponse:
     return render(request, "account/overview.html")
+
+
+def change_password(request: HttpRequest) -> HttpResponseBase:
+    """allauth would keep a late form in the session, passwords and all, while it asks again."""
+    try:
+        response: HttpResponseBase = fresh_login_required(password_change)(request)
+    except ReauthenticationRequired:
+        if request.method == "POST":
+            return redirect("account_change_password")
+        raise
+    return response
 
 
 @fresh_login_required

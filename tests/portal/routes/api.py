@@ -1,4 +1,4 @@
-from tests.portal.routes import LOGINS, PARTIES, SENDER, SUPPLIER, SUPPLIERS, Route
+from tests.portal.routes import LOGINS, OPERATORS, PARTIES, SENDER, SUPPLIER, SUPPLIERS, Route
 
 _CALLERS = LOGINS | SENDER  # a sender's lists are empty
 
@@ -14,13 +14,15 @@ def _tariff(scene):
 ROUTES = [
     Route("api:deliveries-list", SENDER),
     Route("api:deliveries-detail", SENDER, lambda s: [s.delivery.public_id]),
+    Route("api:logs", SENDER, method="post"),
+    Route("api:master-data", OPERATORS, method="post"),
     Route("api:documents-list", _CALLERS),
     Route("api:documents-detail", PARTIES, lambda s: [s.document.public_id]),
     Route("api:download", PARTIES, lambda s: _file(s, "xml")),
     Route("api:download-file", PARTIES, lambda s: _file(s, s.version.name)),
     Route("api:tariffs-list", _CALLERS, writers=SUPPLIERS),
     Route("api:tariff-versions-list", _CALLERS, writers=SUPPLIERS),
-    Route("api:tariff-versions-detail", CUSTOMER | SUPPLIER, _tariff),
+    Route("api:tariff-versions-detail", SUPPLIER, _tariff),
     Route("api:tariff-versions-assign", SUPPLIER, _tariff, "post"),
     Route("api:events-list", SUPPLIERS, method="post"),
     Route("api:prices-list", _CALLERS, writers=SUPPLIERS),

@@ -37,6 +37,9 @@ ROUTES = [
     Route("admin:jsi18n", STAFF),
     Route("admin:autocomplete", STAFF, query=lambda s: _CUSTOMER_CHOICES),
     Route("admin:view_on_site", STAFF, _on_site, may_be_closed=True),
+    Route("admin:upload-deliveries", OPERATORS),
+    Route("admin:import-master-data", OPERATORS),
+    Route("admin:substitute", OPERATORS, lambda s: [0], may_be_closed=True),
     Route("admin:accounts_user_reset", STAFF, lambda s: [s.users["customer"].pk]),
     Route("admin:accounts_mailing_letters", OPERATORS, lambda s: [s.mailing.pk]),
 ]
