@@ -62,13 +62,13 @@ def is_refused(response, caller):
 
 
 def faults_of(route, caller, client, scene):
-    if route.may_be_closed and caller in route.allowed:
-        return
+    if route.may_be_closed and caller in route.allowed & routes.OPERATORS:
+        return  # nothing is left to check, and the back-office's forms are slow
     url = reverse(route.name, args=route.arguments(scene), query=route.query(scene))
     response = ask(client, route.method, url)
     if caller not in route.allowed and not is_refused(response, caller):
         yield f"lets them in with {response.status_code}"
-    if caller in route.allowed and is_refused(response, caller):
+    if caller in route.allowed and is_refused(response, caller) and not route.may_be_closed:
         yield f"refuses them with {response.status_code}"
     if caller not in routes.PARTIES:
         yield from (f"shows {s}" for s in scene.secrets if s in response.body and s not in url)

@@ -4,7 +4,7 @@ import re
 from io import BytesIO
 
 from django.core import mail
-from django.test import Client, TestCase
+from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 from pypdf import PdfReader
@@ -42,8 +42,7 @@ def activate(client, code, email="new@example.org", password=NEW_PASSWORD):
 
 def set_up_app(client):
     secret = client.get(reverse("mfa_activate_totp")).context["form"].secret
-    with TestCase.captureOnCommitCallbacks(execute=True):
-        client.post(reverse("mfa_activate_totp"), {"code": totp(secret)})
+    client.post(reverse("mfa_activate_totp"), {"code": totp(secret)})
     return secret
 
 

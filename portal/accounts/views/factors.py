@@ -12,6 +12,7 @@ from django.http import HttpRequest
 from django.shortcuts import redirect
 from django.urls import reverse_lazy
 
+from portal.accounts import sessions
 from portal.accounts.views.access import fresh_login_required
 
 
@@ -24,7 +25,10 @@ class _SetUpApp(ActivateTOTPView):  # type: ignore[misc]
     @transaction.atomic
     def form_valid(self, form: Any) -> Any:
         Authenticator.objects.filter(user=self.request.user, type=Authenticator.Type.TOTP).delete()
-        return super().form_valid(form)
+        response = super().form_valid(form)
+        # allauth's signal waits for a commit, which may come after the session is saved.
+        sessions.mark_as_proved(self.request.session, self.request.user)
+        return response
 
 
 class _RemovePasskey(RemoveWebAuthnView):  # type: ignore[misc]

@@ -7,6 +7,10 @@ def _file(scene, last):
     return [scene.version.public_id, "complete", last]
 
 
+def _log_query(scene):
+    return {"usage_point": scene.world.usage_point.identifier}
+
+
 def _tariff(scene):
     return [scene.assignment.tariff.fingerprint]
 
@@ -14,7 +18,8 @@ def _tariff(scene):
 ROUTES = [
     Route("api:deliveries-list", SENDER),
     Route("api:deliveries-detail", SENDER, lambda s: [s.delivery.public_id]),
-    Route("api:logs", SENDER, method="post"),
+    Route("api:deliveries-batch", SENDER, method="post"),
+    Route("api:logs", _CALLERS, query=_log_query, writers=SENDER, may_be_closed=True),
     Route("api:master-data", OPERATORS, method="post"),
     Route("api:documents-list", _CALLERS),
     Route("api:documents-detail", PARTIES, lambda s: [s.document.public_id]),
