@@ -36,7 +36,7 @@ from ddd.values.identifiers import UNKNOWN
 from ddd.values.messages import Message
 from ddd.values.obis import TOTAL_REGISTER
 from ddd.values.periods import Period, hull
-from ddd.values.series import Origin
+from ddd.values.series import Origin, Series
 from ddd.values.status import Taf
 
 Row = TypeVar("Row", bound=AtUsagePoint)
@@ -86,14 +86,14 @@ def _usage_points(
 
 
 def _add_to(usage_point: UsagePoint, metering: Metering, notes: list[Message]) -> None:
-    span = span_of(metering)
+    span = hull([span_of(metering), *map(_span_to_cover, metering.series)])
     if metering.gateway_id:
         gateway = Gateway.find_or_add(metering.gateway_id)
         _cover(GatewayInstallation, usage_point, span, gateway=gateway)
     meters = []
     for series in (series for series in metering.series if series.meter_id):
         meters.append(Meter.find_or_add(series.meter_id))
-        _cover(MeterInstallation, usage_point, span_of_series(series), meter=meters[-1])
+        _cover(MeterInstallation, usage_point, _span_to_cover(series), meter=meters[-1])
     for direction in sorted({Direction.of(series.obis) for series in metering.series}):
         for part in _without_contract(usage_point, metering, direction, span):
             supplier = Supplier.find_or_add(
@@ -109,6 +109,13 @@ def _add_to(usage_point: UsagePoint, metering: Metering, notes: list[Message]) -
                         usage_point=usage_point,
                     )
                 )
+
+
+def _span_to_cover(series: Series) -> Period:
+    """A lone reading closes the time before it, and belongs in that time's document."""
+    span = span_of_series(series)
+    is_lone = span.start == series.last
+    return Period(max(span.start - QUARTER_HOUR, 0), span.end) if is_lone else span
 
 
 def _without_contract(

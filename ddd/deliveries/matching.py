@@ -45,9 +45,7 @@ def match(usage_point: UsagePoint, metering: Metering) -> Match:
         )
     span = span_of(metering)
     here = overlapping(touching(span)) & Q(usage_point=usage_point)
-    gateways = [
-        i.gateway for i in GatewayInstallation.objects.filter(here).select_related("gateway")
-    ]
+    gateways = list(GatewayInstallation.objects.filter(here).select_related("gateway"))
     meters = list(MeterInstallation.objects.filter(here).select_related("meter"))
     gateway = _gateway(usage_point, metering, gateways, span)
     lists, warnings = [], []
@@ -68,12 +66,12 @@ def match(usage_point: UsagePoint, metering: Metering) -> Match:
 
 
 def _gateway(
-    usage_point: UsagePoint, metering: Metering, installed: list[Gateway], span: Period
+    usage_point: UsagePoint, metering: Metering, installed: list[GatewayInstallation], span: Period
 ) -> Gateway | None:
     """The one that the file names, else the only one that it can mean."""
     if metering.gateway_id:
         key = Gateway.normalise(metering.gateway_id)
-        if gateway := next((gateway for gateway in installed if gateway.key == key), None):
+        if gateway := next((i.gateway for i in installed if i.gateway.key == key), None):
             return gateway
         raise MissingMasterDataError(
             "Gateway {id} is not installed at usage point {usage_point} in {period}.",
@@ -81,8 +79,8 @@ def _gateway(
             usage_point=usage_point,
             period=span,
         )
-    if len(set(installed)) == 1:
-        return installed[0]
+    if len(during := {i.gateway for i in installed if i.period.overlap(span)}) == 1:
+        return during.pop()
     if any(entry.at is not None for entry in metering.log):
         raise InputError("The file has log entries, but names no gateway. Give --gateway.")
     return None

@@ -1,5 +1,6 @@
 """Reads a master-data table. Each row states what holds at a usage point from a time on."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -19,6 +20,7 @@ from ddd.values.units import ServiceKind
 MAX_ROWS = 20_000
 
 _TIMES = ("start", "until", "last_day")
+_NEVER = re.compile(r"\b(?:9999|2999)")  # 31.12.9999, as billing systems write an open end
 _NEEDS = {
     "customer_number": ["supplier"],
     **dict.fromkeys(
@@ -165,7 +167,8 @@ class _Reader:
             raise InputError("The row has more cells than the header. Quote text with a delimiter.")
         values: dict[str, Any] = {}
         for name, index in self.indexes.items():
-            if cell := row.cell(index):
+            cell = row.cell(index)
+            if cell and not (name in _TIMES[1:] and _NEVER.search(cell)):
                 try:
                     is_time = name in _TIMES
                     values[name] = (
@@ -191,8 +194,6 @@ def _instant(name: str, stamp: Stamp | None) -> int:
     wall = stamp.wall
     if name == "last_day" and stamp.seconds in (None, 0, DAY - 60, DAY - 1):
         wall = (stamp.day + 1) * DAY
-    if name != "start" and wall >= END_OF_TIME:  # 31.12.9999
-        return END_OF_TIME
     if stamp.offset is not None:
         return parse_instant(to_datetime(wall - stamp.offset).isoformat())
     return parse_instant(to_datetime(wall).replace(tzinfo=None).isoformat())

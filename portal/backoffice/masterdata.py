@@ -130,7 +130,7 @@ def _import(request: HttpRequest, fields: dict[str, Any]) -> Results:
         level = messages.ERROR if imported.errors else messages.INFO
         messages.add_message(request, level, _("Nothing is stored."))
     kinds = [(_("Error"), imported.errors), (_("Warning"), imported.warnings)]
-    kinds += [] if imported.errors else [(_("Change"), imported.changes)]
+    kinds += [] if imported.errors else [(_("Modification"), imported.changes)]
     return Results(
         [_("row"), _("kind"), _("report")],
         [
