@@ -1,6 +1,7 @@
 """The `datendienst` command, which `manage.py` is too."""
 
 import os
+import signal
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
@@ -14,6 +15,17 @@ _FILE_COMMANDS = ("band_profile", "check_bill", "convert", "describe", "simulate
 
 
 def main() -> None:
+    try:
+        _dispatch()
+        sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+
+
+def _dispatch() -> None:
     name = sys.argv[1] if len(sys.argv) > 1 else "help"
     if name in ("help", "--help", "-h") and len(sys.argv) <= 2:
         print(_overview())
