@@ -4,6 +4,7 @@ import logging
 import os
 import stat
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -30,14 +31,22 @@ def collect(root: Path, *, now: datetime) -> int:
     count = 0
     for folder, sender in folders:
         if folder.is_dir() and (sender is None or not folder.is_symlink()):
-            for path in sorted(islice(_finished(folder, now), _FILES_PER_FOLDER)):
-                try:
-                    count += _take(path, sender, now)
-                except FileNotFoundError:  # another worker took it
-                    continue
-                except OSError as error:
-                    logger.warning("%r cannot be taken: %s", path, error.strerror)
+            with _passing_over(folder):
+                for path in sorted(islice(_finished(folder, now), _FILES_PER_FOLDER)):
+                    with _passing_over(path):
+                        count += _take(path, sender, now)
     return count
+
+
+@contextmanager
+def _passing_over(path: Path) -> Iterator[None]:
+    """What cannot be read must not hold up the rest."""
+    try:
+        yield
+    except FileNotFoundError:
+        pass  # another worker took it
+    except OSError as error:
+        logger.warning("%r cannot be taken: %s", path, error.strerror)
 
 
 def _finished(folder: Path, now: datetime) -> Iterator[Path]:

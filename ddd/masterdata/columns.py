@@ -1,6 +1,7 @@
 """The columns of a master-data table, and how each cell is read. No database here."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeVar
@@ -16,7 +17,7 @@ T = TypeVar("T")
 
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]+", re.IGNORECASE)
 _AS_DECIMAL = re.compile(r"([0-9]+)[.,]0{1,2}")
-_GROUPED = re.compile(r"[0-9]{1,3}([.,' \u00a0\u202f’])[0-9]{3}(?:\1[0-9]{3}){2,}")
+_GROUPED = re.compile(r"[0-9]{1,3}([.,' ’])[0-9]{3}(?:\1[0-9]{3}){2,}")
 
 
 class Spec(NamedTuple):
@@ -40,7 +41,7 @@ def _identifier(longest: int) -> tuple[Callable[[str], str], Message]:
     """A spreadsheet takes one made of digits for a number, and may round it beyond repair."""
 
     def read(cell: str) -> str:
-        cell = " ".join(cell.split())
+        cell = unicodedata.normalize("NFKC", cell)
         if len(cell) > longest or not cell.isprintable() or _ROUNDED.fullmatch(cell):
             raise ValueError
         cell = whole[1] if (whole := _AS_DECIMAL.fullmatch(cell)) else cell

@@ -163,6 +163,14 @@ class TestReadingATable:
         with pytest.raises(InputError, match="--date-order"):
             statements.read_file(b"usage_point,from\nA,01/02/2025\n")
 
+    @pytest.mark.parametrize("cell", ["9900000000004.0", "9.900.000.000.004", "９900000000004"])
+    def test_takes_an_identifier_that_was_shown_as_a_number(self, cell):
+        table = f"usage_point;from;customer_number;supplier\nA;2025-01-01;007;{cell}\n"
+
+        (row,) = statements.read_file(table.encode()).statements
+
+        assert (row.customer_number, row.supplier) == ("007", SUPPLIER)
+
     def test_survives_mutation(self):
         assert_survives_mutation(statements.read_file, WHOLE.encode(), count=200)
 
