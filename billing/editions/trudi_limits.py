@@ -15,6 +15,7 @@ from ddd.values.status import Taf
 
 MAKERS = ("DNT", "DVL", "EFR", "EMH", "KIG", "PPC", "THE")
 _MAX_STAGES = 20
+_MAX_EXTREMES = 5
 _MAX_TAF1_LISTS = 3
 _TAF1_MONTHS = (1, 2, 3, 6, 12)
 
@@ -49,6 +50,8 @@ def of_tariff(tariff: Tariff) -> Iterator[Message]:
         yield Message("TRuDI computes only tariffs that switch at full quarter hours.")
     yield from of_rules(tariff)
     yield from of_extremes(tariff)
+    if any(max(c.highest, c.lowest) > _MAX_EXTREMES for c in tariff.counters):
+        yield Message("TRuDI shows at most {limit} maxima and minima.", limit=_MAX_EXTREMES)
     if tariff.prepaid:
         yield Message("TRuDI does not compute a prepaid credit.")
 

@@ -1,6 +1,7 @@
 """YAML and JSON as a tree that knows its lines. Every scalar stays text, so none is a float."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -196,6 +197,7 @@ def _build(event: yaml.Event, events: Iterator[yaml.Event], key: str, *, depth: 
     if isinstance(event, yaml.ScalarEvent):
         # JSON writes a character beyond 16 bits as two halves.
         text = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace").strip()
+        text = unicodedata.normalize("NFC", text)
         if re.search(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", text):
             raise InputError("The text holds a control character.", line=line)
         return Item(key, line, "" if text in _NOTHING and not event.style else text)
