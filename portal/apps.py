@@ -7,9 +7,12 @@ class PortalConfig(AppConfig):
     name = "portal"
 
     def ready(self) -> None:
-        from portal import celery, database
+        from billing.documents.notices import TELL_CUSTOMER
+        from ddd.jobs import queue
+        from portal import announcements, celery, database
         from portal.pages.operator.checks import check_settings
 
+        queue.register(TELL_CUSTOMER, announcements.tell_customer)
         checks.register(check_settings)
         celery.app.set_default()  # also for the web server's other threads
         post_migrate.connect(database.add_cache_table, sender=self.apps.get_app_config("accounts"))

@@ -1,21 +1,27 @@
 """Hands out a document's files, for pages and API alike."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 from uuid import UUID
 
-from django.http import Http404, StreamingHttpResponse
+from django.http import Http404, HttpResponse, StreamingHttpResponse
 from django.utils import timezone
 from django.utils.http import content_disposition_header
+from django.utils.translation import gettext as _
 
 from billing.documents import storage
-from billing.documents.models import StoredEdition, Version
+from billing.documents.export import Folders
+from billing.documents.models import StoredEdition
 from billing.documents.queries import visible_version
 from ddd.audit import trail
+from ddd.formats.archives import NamedFile, write_zip
 from ddd.masterdata.access import Role, Viewer
 from ddd.readings import logbook
-from ddd.values.messages import Message
+from ddd.values.messages import InputError, Message
+from portal.wording import translated_all
 
 FETCHED = "document.fetched"
+_MAX_ZIP_BYTES = 64 * 2**20
 
 
 def open_edition(viewer: Viewer, version_id: UUID, edition: str) -> StoredEdition:
@@ -44,15 +50,14 @@ def download(
         response["ETag"] = f'"{file["sha256"]}"'
     response["Content-Length"] = size
     response["Content-Disposition"] = content_disposition_header(True, saved_as.name) or ""
-    trail.record(
-        FETCHED, actor=viewer.name, subject=stored.version, edition=edition, file=saved_as.name
-    )
-    _note_in_log(viewer, stored.version, saved_as.name)
+    _record_fetch(viewer, stored, saved_as.name)
     return response
 
 
-def _note_in_log(viewer: Viewer, version: Version, file: str) -> None:
+def _record_fetch(viewer: Viewer, stored: StoredEdition, file: str) -> None:
     """The customer can see who got their data."""
+    version = stored.version
+    trail.record(FETCHED, actor=viewer.name, subject=version, edition=stored.name, file=file)
     if viewer.role is Role.SUPPLIER:
         text = Message("{file} was sent to the supplier {name}.", file=file, name=version.supplier)
     elif viewer.role is Role.CUSTOMER:
@@ -60,3 +65,27 @@ def _note_in_log(viewer: Viewer, version: Version, file: str) -> None:
     else:
         text = Message("{file} was sent to the operator's staff.", file=file)
     logbook.note(version.document.contract, text, at=timezone.now())
+
+
+def download_several(viewer: Viewer, version_ids: Sequence[UUID], edition: str) -> HttpResponse:
+    """One zip, with a folder for each document. One that lacks the edition has a note instead."""
+    editions = [open_edition(viewer, version_id, edition) for version_id in version_ids]
+    if sum(stored.zip_size for stored in editions) > _MAX_ZIP_BYTES:
+        raise InputError("These files are too large for one download. Please choose fewer.")
+    archive = write_zip(_files_in_folders(editions))
+    for stored in editions:
+        if stored.files:
+            _record_fetch(viewer, stored, stored.version.name)
+    headers = {"Content-Disposition": content_disposition_header(True, f"{_('Files')}.zip")}
+    return HttpResponse(archive, content_type="application/zip", headers=headers)
+
+
+def _files_in_folders(editions: Sequence[StoredEdition]) -> Iterator[NamedFile]:
+    folders = Folders()
+    for stored in editions:
+        folder = folders.name(stored.version)
+        for file in stored.files:
+            content = b"".join(storage.stream_member(stored, file["name"]))
+            yield NamedFile(f"{folder}/{file['name']}", content)
+        if reasons := translated_all(stored.reasons):
+            yield NamedFile(f"{folder}/{_('Note')}.txt", "\n".join(reasons).encode())

@@ -36,20 +36,22 @@ def shown_unit(unit: Unit) -> tuple[str, int]:
 
 
 def amount(value: Decimal | int, unit: Unit, places: int | None = None) -> str:
-    """The number in the shown unit. Unrounded, it has at least the three decimals of a Wh."""
+    """The number in the shown unit. Unrounded, it has at least the three decimals of a Wh, and
+    the fourth if the meter counts it, so that a column lines up."""
     exponent = shown_unit(unit)[1]
-    at_least = 3 if unit is Unit.CUBIC_METRE else exponent
-    return number(Decimal(value).scaleb(-exponent), places, at_least=at_least)
+    shown = Decimal(value).scaleb(-exponent)
+    usual = 3 if unit is Unit.CUBIC_METRE else exponent
+    return number(shown, places, at_least=max(usual, min(4, -int(shown.as_tuple().exponent))))
 
 
 def quantity(value: Decimal | int, unit: Unit, places: int | None = None) -> str:
     return f"{amount(value, unit, places)}\N{NO-BREAK SPACE}{shown_unit(unit)[0]}".strip()
 
 
-def money(euros: Decimal | int) -> str:
-    digits = number(euros, 2)
-    if _is_german():
-        return f"{digits}\N{NO-BREAK SPACE}€"
+def money(amount: Decimal | int, currency: str = "EUR") -> str:
+    digits = number(amount, 2)
+    if _is_german() or currency != "EUR":
+        return f"{digits}\N{NO-BREAK SPACE}{'€' if currency == 'EUR' else currency}"
     return f"−€{digits[1:]}" if digits.startswith("−") else f"€{digits}"
 
 

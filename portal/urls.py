@@ -8,8 +8,11 @@ urlpatterns = [
     path("", home.home, name="home"),
     path("accounts/", include("portal.accounts.urls")),
     path("", include("portal.pages.operator.urls")),
+    path("", include("portal.pages.customer.urls")),
     path("language/", set_language, name="set_language"),
     path("documents/", documents.document_list, name="documents"),
+    path("documents/request/", documents.document_request, name="document-request"),
+    path("documents/several.zip", documents.download_several, name="download-several"),
     path("documents/<uuid:document_id>/", documents.document_detail, name="document"),
     path(
         "files/<uuid:version_id>/<slug:edition>.<slug:packing>", documents.download, name="download"
@@ -22,6 +25,7 @@ urlpatterns = [
     path("tariffs/", tariffs.tariff_list, name="tariffs"),
     path("tariffs/<uuid:assignment_id>.xml", tariffs.analysis_profile, name="analysis-profile"),
     path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
+    path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),
     path("supplier/upload/", supplier.upload, name="upload"),
     path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),

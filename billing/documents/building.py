@@ -154,11 +154,13 @@ def _add_version(
         trail.record("document.built", actor=trail.SYSTEM, subject=edition.version)
         if edition.version.is_changed_after_billing:
             queue.request(notices.TELL_SUPPLIER, edition.version.pk, now=now)
+        if notices.is_news(edition.version):
+            queue.request(notices.TELL_CUSTOMER, edition.version.pk, now=now)
     return True
 
 
 def _give_up(document: models.Document, reason: Message) -> None:
-    if document.bill or document.versions.exists():
+    if document.bill or document.requested_at or document.versions.exists():
         _set_state(document, State.WITHDRAWN, [reason])
     else:
         document.delete()

@@ -20,14 +20,12 @@ class Written:
 
 
 class Exporter:
-    """Folders keep equal names apart: usage point, contract, invoice, edition."""
-
     def __init__(self, out: Path, viewer: Viewer) -> None:
         self.out, self.viewer = out, viewer
-        self.taken: set[str] = set()
+        self.folders = Folders()
 
     def write(self, version: Version) -> Iterator[Written]:
-        folder = self._folder(version)
+        folder = self.out / self.folders.name(version)
         for name in EDITIONS:
             edition = edition_for(self.viewer, version, name)
             paths = [folder / name / file["name"] for file in edition.files]
@@ -37,7 +35,14 @@ class Exporter:
                     target.writelines(stream_member(edition, file["name"]))
             yield Written(name, paths, list(map(Message.from_json, edition.reasons)))
 
-    def _folder(self, version: Version) -> Path:
+
+class Folders:
+    """Keeps equal file names apart: by usage point, contract and invoice."""
+
+    def __init__(self) -> None:
+        self.taken: set[str] = set()
+
+    def name(self, version: Version) -> str:
         contract, bill = version.document.contract, version.document.bill
         direction = Direction(contract.direction).name.lower()
         names = [
@@ -51,4 +56,4 @@ class Exporter:
             copies += 1
             folder = f"{wanted}_{copies}"
         self.taken.add(folder.lower())
-        return self.out / folder
+        return folder

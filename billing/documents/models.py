@@ -26,6 +26,8 @@ class Document(Dated):
     contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"))
     bill = models.OneToOneField(Bill, models.PROTECT, verbose_name=_("bill"), null=True)
     due_at = models.DateTimeField(_("due"))
+    requested_at = models.DateTimeField(_("requested"), null=True)
+    """When the customer last asked for it. Only then may its period be other than a month."""
     state = models.CharField(_("state"), max_length=16, choices=State, default=State.WAITING)
     reasons = models.JSONField(default=list)
     """Why there is no file."""
@@ -38,9 +40,9 @@ class Document(Dated):
         constraints = [
             *Dated.Meta.constraints,
             models.UniqueConstraint(
-                fields=["contract", "starts_at"],
+                fields=["contract", "starts_at", "ends_at"],
                 condition=models.Q(bill=None),
-                name="one_document_per_month",
+                name="one_document_per_period",
             ),
         ]
 
@@ -55,6 +57,10 @@ class Document(Dated):
     def covered(self) -> Period:
         """The period, cut to the contract."""
         return self.period.overlap(self.contract.period) or self.period
+
+    @property
+    def is_whole_month(self) -> bool:
+        return self.covered == Period.of_month(self.covered.first_day)
 
     @property
     def shown_state(self) -> State:

@@ -1,6 +1,6 @@
-"""Tells a supplier that the data behind an invoice has changed."""
+"""Who is told of a new version."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.core.mail import send_mail
@@ -11,6 +11,18 @@ from billing.documents.models import Version
 from ddd.audit import trail
 
 TELL_SUPPLIER = "documents.tell_supplier"
+TELL_CUSTOMER = "documents.tell_customer"
+"""The portal does this job, as it knows the logins."""
+
+_MONTH_IS_NEWS_FOR = timedelta(days=28)
+_BILL_IS_NEWS_FOR = timedelta(days=90)
+
+
+def is_news(version: Version) -> bool:
+    """A rebuild is not, nor a file for a period long past, as imported history gives."""
+    document, age = version.document, version.built_at - version.period.ends_at
+    is_recent = age < (_BILL_IS_NEWS_FOR if document.bill_id else _MONTH_IS_NEWS_FOR)
+    return version.number == 1 and (is_recent or document.requested_at is not None)
 
 
 def tell_supplier(version_id: int, _now: datetime) -> None:

@@ -1,44 +1,140 @@
+from datetime import timedelta
+from typing import Any
 from uuid import UUID
 
+from django import forms
+from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
-from django.views.decorators.http import require_GET
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
 
+from billing.contract_data import ContractData
+from billing.documents.models import Document
 from billing.documents.queries import visible_documents
+from billing.documents.requesting import request_document
 from billing.documents.storage import EDITIONS, edition_for
 from billing.documents.withdrawal import withdraw_what_reaches_outside
+from billing.editions.document import DocumentKind
+from ddd.values.messages import InputError
+from ddd.values.periods import Period
 from portal import downloads
 from portal.accounts.viewers import viewer_of
+from portal.pages.customer.base import customer_page
+from portal.pages.customer.windows import DayField
+from portal.wording import translated
 
 PAGE_SIZE = 50
+_EDITION_NAMES = {
+    "trudi": _("For TRuDI"),
+    "complete": _("Complete"),
+    "greenbutton": _("Green Button"),
+}
+_RELOAD_SECONDS = 3
+_RELOADS_FOR = timedelta(minutes=2)
+
+
+class PeriodForm(forms.Form):
+    first = DayField(label=_("First day"))
+    last = DayField(label=_("Last day"))
+
+    def clean(self) -> dict[str, Any]:
+        if not self.errors and self.cleaned_data["last"] < self.cleaned_data["first"]:
+            self.add_error("last", gettext("The last day lies before the first."))
+        return self.cleaned_data
+
+
+class SeveralForm(forms.Form):
+    edition = forms.ChoiceField(
+        label=_("Edition"), choices=[(name, _EDITION_NAMES[name]) for name in EDITIONS]
+    )
+    version = forms.Field(widget=forms.MultipleHiddenInput)
+
+    def clean_version(self) -> list[UUID]:
+        chosen = dict.fromkeys(self.cleaned_data["version"][:PAGE_SIZE])
+        return [forms.UUIDField().clean(each) for each in chosen]
 
 
 @login_required
 @require_GET
 def document_list(request: HttpRequest) -> HttpResponse:
     documents = visible_documents(viewer_of(request.user)).order_by("-ends_at", "kind", "-pk")
+    if (kind := request.GET.get("kind")) in list(DocumentKind):
+        documents = documents.filter(kind=kind)
     page = Paginator(documents, PAGE_SIZE).get_page(request.GET.get("page"))
-    return render(request, "documents/list.html", {"page": page})
+    context = {
+        "page": page,
+        "kind": kind,
+        "form": SeveralForm(),
+        "has_several_contracts": len({document.contract_id for document in page}) > 1,
+    }
+    return render(request, "documents/list.html", context)
 
 
 @login_required
 @require_GET
 def document_detail(request: HttpRequest, document_id: UUID) -> HttpResponse:
-    viewer = viewer_of(request.user)
+    viewer, now = viewer_of(request.user), timezone.now()
     documents = visible_documents(viewer).filter(public_id=document_id)
-    withdraw_what_reaches_outside(get_object_or_404(documents), now=timezone.now())
+    withdraw_what_reaches_outside(get_object_or_404(documents), now=now)
     document = get_object_or_404(documents)
-    versions = document.standing
     wanted = request.GET.get("version")
-    version = next((v for v in versions if wanted in (None, str(v.number))), None)
+    version = next((v for v in document.standing if wanted in (None, str(v.number))), None)
     if wanted and version is None:
         raise Http404
-    editions = [edition_for(viewer, version, name) for name in EDITIONS] if version else []
-    context = {"document": document, "version": version, "editions": editions}
+    editions = [
+        (_EDITION_NAMES[name], edition_for(viewer, version, name)) for name in EDITIONS if version
+    ]
+    is_awaited = (
+        document.shown_state == Document.State.WAITING
+        and document.requested_at is not None
+        and now - document.requested_at < _RELOADS_FOR
+    )
+    context = {
+        "document": document,
+        "version": version,
+        "editions": editions,
+        "reload_seconds": _RELOAD_SECONDS if is_awaited else None,
+    }
     return render(request, "documents/detail.html", context)
+
+
+@require_http_methods(["GET", "POST"])
+@customer_page
+def document_request(request: HttpRequest, data: ContractData) -> HttpResponse:
+    last = data.history.last_day if data.history else timezone.localdate()
+    form = PeriodForm(request.POST or None, initial={"first": last.replace(day=1), "last": last})
+    if form.is_valid():
+        period = Period.of_days(form.cleaned_data["first"], form.cleaned_data["last"])
+        try:
+            document = request_document(
+                data.access.viewer, data.contract, period, now=timezone.now()
+            )
+        except InputError as error:
+            form.add_error(None, translated(error.message))
+        else:
+            return redirect("document", document.public_id)
+    return render(request, "documents/request.html", {"data": data, "form": form})
+
+
+@login_required
+@require_POST
+def download_several(request: HttpRequest) -> HttpResponseBase:
+    form = SeveralForm(request.POST)
+    if not form.is_valid():
+        messages.warning(request, gettext("Tick the files that you want to download."))
+        return redirect("documents")
+    try:
+        return downloads.download_several(
+            viewer_of(request.user), form.cleaned_data["version"], form.cleaned_data["edition"]
+        )
+    except InputError as error:
+        messages.warning(request, translated(error.message))
+        return redirect("documents")
 
 
 @login_required

@@ -22,8 +22,12 @@ class Entry(NamedTuple):
 
 
 _CUSTOMER: list[Entry] = [
-    Entry(_("Tariffs"), "tariffs", "tag"),
+    Entry(_("Overview"), "overview", "home", is_tab=True),
+    Entry(_("Consumption"), "consumption", "chart", is_tab=True),
+    Entry(_("Readings"), "readings", "meter"),
+    Entry(_("Tariff"), "tariff", "tag"),
     Entry(_("Files"), "documents", "file", is_tab=True),
+    Entry(_("Log"), "log", "list"),
 ]
 _SUPPLIER: list[Entry] = [
     Entry(_("Tariffs"), "tariffs", "tag", is_tab=True),

@@ -8,6 +8,7 @@ from django.utils.http import content_disposition_header
 from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_GET, require_safe
 
+from billing.notations.own_notation import SCHEMA_PATH
 from billing.tariffs.models import TariffVersion
 from billing.tariffs.queries import analysis_profile_file, visible_assignments
 from portal.accounts.viewers import viewer_of
@@ -38,3 +39,9 @@ def rules(_request: HttpRequest, fingerprint: str) -> HttpResponse:
     if (tariff := TariffVersion.objects.filter(fingerprint=fingerprint).first()) is None:
         raise Http404
     return HttpResponse(tariff.canonical_form, content_type="application/json")
+
+
+@require_safe
+@cache_control(public=True, max_age=3600)
+def schema(_request: HttpRequest) -> HttpResponse:
+    return HttpResponse(SCHEMA_PATH.read_bytes(), content_type="application/schema+json")

@@ -2,8 +2,14 @@ from typing import Any
 
 from django import template
 from django.templatetags.static import static
+from django.utils import timezone
 from django.utils.html import format_html
+from django.utils.http import urlencode
 
+from billing.contract_data import ContractData
+from ddd.masterdata.models import Contract
+from ddd.values.directions import Direction
+from portal.pages.customer.base import contracts_of
 from portal.pages.menu import entries_for, entry_at
 
 register = template.Library()
@@ -18,8 +24,30 @@ def icon(name: str) -> str:
     )
 
 
+@register.inclusion_tag("parts/contracts.html", takes_context=True)
+def contract_choice(context: template.RequestContext, data: ContractData) -> dict[str, Any]:
+    contracts = contracts_of(data.access.viewer)
+    return {"chosen": data.contract, "contracts": contracts, "now": timezone.now()}
+
+
+@register.simple_tag(takes_context=True)
+def with_query(context: template.RequestContext, *changes: Any, **more: object) -> str:
+    """This page's query with some parameters changed, from its first page. None drops one."""
+    query: dict[str, object] = {**context.request.GET.dict(), "page": None}
+    if data := context.get("data"):
+        query["contract"] = data.contract.pk
+    for change in (*changes, more):
+        query |= change
+    return "?" + urlencode({k: v for k, v in query.items() if v is not None and v != ""})
+
+
 @register.inclusion_tag("parts/menu.html", takes_context=True)
 def menu(context: template.RequestContext) -> dict[str, Any]:
     entries = entries_for(context["user"])
     current = entry_at(context.request.path, entries)
     return {"entries": entries, "current": current, "user": context["user"]}
+
+
+@register.filter
+def is_feed_in(contract: Contract) -> bool:
+    return contract.direction == Direction.FEED_IN

@@ -6,6 +6,8 @@ from typing import Any
 
 from django import template
 from django.utils.formats import date_format
+from django.utils.html import format_html
+from django.utils.translation import gettext
 
 from ddd.values.clock import BERLIN, END_OF_TIME, to_datetime
 from ddd.values.messages import Message
@@ -33,8 +35,16 @@ def said(message: Message) -> str:
 @register.filter
 def days(period: Period) -> str:
     """The first and the last day."""
-    last = "…" if period.end == END_OF_TIME else day(period.last_day)
-    return day(period.first_day) + ("" if last == day(period.first_day) else f" – {last}")
+    first, last = day(period.first_day), day(period.last_day)
+    if period.end == END_OF_TIME:
+        return gettext("from %(time)s") % {"time": first}
+    return first if first == last else f"{first} – {last}"
+
+
+@register.filter
+def moments(period: Period) -> str:
+    is_one_day = day(period.start) == day(period.end)
+    return f"{moment(period.start)} – {(clock if is_one_day else moment)(period.end)}"
 
 
 @register.filter
@@ -67,6 +77,13 @@ def quantity(value: Number, unit: int) -> str:
 
 
 @register.filter
+def roughly(value: Decimal, unit: int) -> str:
+    """A quantity for a glance."""
+    is_small = abs(value) < 100 * 10 ** figures.shown_unit(Unit(unit))[1]
+    return figures.quantity(value, Unit(unit), 2 if is_small else 1)
+
+
+@register.filter
 def energy(watt_hours: Number, places: int | None = None) -> str:
     if watt_hours is None or watt_hours == "":
         return figures.NO_VALUE
@@ -74,8 +91,17 @@ def energy(watt_hours: Number, places: int | None = None) -> str:
 
 
 @register.filter
-def money(euros: Number) -> str:
-    return figures.NO_VALUE if euros is None or euros == "" else figures.money(Decimal(euros))
+def money(amount: Number, currency: str | None = None) -> str:
+    if amount is None or amount == "":
+        return figures.NO_VALUE
+    return figures.money(Decimal(amount), currency or "EUR")
+
+
+@register.filter
+def figure(text: str) -> str:
+    """A number with its unit set smaller, for `.figure`."""
+    digits, _, unit = text.partition("\N{NO-BREAK SPACE}")
+    return format_html("{} <small>{}</small>", digits, unit) if unit else text
 
 
 @register.filter

@@ -14,3 +14,12 @@ document.addEventListener("change", ({ target }) => {
 for (const element of document.querySelectorAll("[data-print], [data-needs-script]")) {
   element.hidden = false;
 }
+
+// A page that waits for a job is loaded anew once it no longer says so.
+const waiting = document.querySelector("[data-reload]");
+if (waiting) {
+  setInterval(async () => {
+    const answer = await fetch(location.href).catch(() => null);
+    if (answer && !(await answer.text()).includes("data-reload")) location.reload();
+  }, waiting.dataset.reload * 1000);
+}

@@ -6,9 +6,8 @@ from decimal import Decimal
 
 from ddd.formats.market.cells import Row, Table, heading
 from ddd.formats.market.numbers import plain_number
+from ddd.formats.sheets import EXCEL_DAY_OF_1970
 from ddd.values.clock import DAY, format_utc
-
-EXCEL_DAY_OF_1970 = 25569
 
 _TIME_HEADING = re.compile(r"datum|zeit|date|time|stamp|\b(tag|start|end|ende|beginn|von|bis)\b")
 _SECONDS = range(946_684_800, 4_102_444_800)  # the years 2000 to 2099

@@ -1,0 +1,237 @@
+"""The engine's bookings of one quantity, with how well each is known."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import IntEnum
+
+import numpy as np
+
+from billing.engine.compute import compute_registers
+from billing.engine.errata import Bookings, Reason
+from billing.engine.events import Occurrence
+from billing.engine.meters import Meters
+from billing.engine.registers import Phase, Registers
+from billing.engine.tariff import Tariff
+from billing.engine.timeline import Timeline, timeline_of
+from billing.usage.lists import lists_of
+from ddd.values.clock import END_OF_TIME, Int64s
+from ddd.values.messages import InputError, Message, distinct
+from ddd.values.obis import TOTAL_REGISTER, Obis
+from ddd.values.periods import Period, hull, union
+from ddd.values.readings import Flags
+from ddd.values.series import Kind, Series, exact_sum
+from ddd.values.status import Quality, Taf
+from ddd.values.units import Unit, scaled
+
+
+class Basis(IntEnum):
+    """What an amount rests on. Where several apply, the last does."""
+
+    MEASURED = 0
+    ESTIMATED = 1
+    """A market partner's estimated or provisional value."""
+    SUBSTITUTE = 2
+    ACROSS_GAP = 3
+    """The amount is known from the readings around a gap, but not when it flowed."""
+    METER_ERROR = 4
+    """Also a falling reading, whose amount is 0."""
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Usage:
+    period: Period
+    quantity: Obis
+    unit: Unit
+    advances: Bookings
+    """In the order of their ends. Those of two meters may overlap."""
+    basis: Int64s
+    source: Int64s
+    """Each advance's list, as an index into `lists`."""
+    lists: Sequence[Series]
+    covered: list[Period]
+    """The time whose amount is known. It includes a gap between two meter readings."""
+    gaps: list[Period]
+    """When there are no values, whether or not the amount across is known."""
+    stages: Mapping[int, str]
+    """The tariffs' names for their registers."""
+    has_substitutes: bool
+    faults: tuple[Message, ...]
+    """Why there are no stages, or no amounts."""
+
+    @property
+    def total(self) -> Decimal:
+        return scaled(exact_sum(self.advances.amount), self.advances.exponent)
+
+    @property
+    def totals(self) -> dict[int, Decimal]:
+        """By register. What is in no stage is under 0."""
+        exponent = self.advances.exponent
+        return {at: scaled(amount, exponent) for at, amount in self.advances.totals().items()}
+
+    def comes_from(self, series: Series) -> Flags:
+        """Which advances that stored list gave."""
+        name = (series.key.meter, series.logical_name, series.obis.register)
+        names = [(each.key.meter, each.logical_name, each.obis.register) for each in self.lists]
+        return np.isin(self.source, [at for at, each in enumerate(names) if each == name])
+
+    def only(self, *, register: int | None = None, basis: Basis | None = None) -> "Usage":
+        kept = np.ones(len(self.advances), dtype=bool)
+        if register is not None:
+            kept &= self.advances.register == register
+        if basis is not None:
+            kept &= self.basis == basis
+        return self._keeping(kept)
+
+    def within(self, period: Period) -> "Usage":
+        """As in a document, an advance that reaches over an end of the period is not part of it."""
+        start, end = self.advances.start, self.advances.end
+        is_inside = (start >= period.start) & (end <= period.end)
+        is_cut = ~is_inside & (start < period.end) & (end > period.start)
+        lost = list(map(Period, start[is_cut].tolist(), end[is_cut].tolist()))
+        return replace(
+            self._keeping(is_inside),
+            period=period,
+            covered=[rest for part in period.within(self.covered) for rest in part.without(lost)],
+            gaps=period.within([*self.gaps, *lost]),
+        )
+
+    def _keeping(self, rows: Flags) -> "Usage":
+        if rows.all():
+            return self
+        return replace(
+            self, advances=self.advances[rows], basis=self.basis[rows], source=self.source[rows]
+        )
+
+
+def compute_usage(
+    lists: Sequence[Series],
+    phases: Sequence[Phase],
+    quantity: Obis,
+    meters: Meters | None = None,
+    *,
+    occurrences: Sequence[Occurrence] = (),
+    with_substitutes: bool = False,
+) -> Usage:
+    """The arguments are those of `compute_registers`; `quantity` is a code such as 1-0:1.8.0."""
+    period = hull(phase.period for phase in phases)
+    chosen = lists_of(quantity, lists)
+    faults: list[Message] = []
+    fixed = [_fixed_register(phase, quantity, faults) for phase in phases]
+    profiled = [p if at is None else _unstaged(p) for p, at in zip(phases, fixed, strict=True)]
+    result = compute_registers(chosen, profiled, meters, occurrences=occurrences)
+    has_substitutes = result.with_substitutes is not None
+    if with_substitutes and result.with_substitutes:
+        result = result.with_substitutes
+    flows = _flows_of(quantity, result)
+    registers = Timeline(
+        np.array([phase.period.start for phase in phases]),
+        np.array([-1 if register is None else register for register in fixed]),
+    )
+    parts = [_restaged(series, bookings, registers) for series, bookings in flows]
+    advances = parts[0] if len(parts) == 1 else Bookings.join(parts or [_NOTHING])
+    bases = [_basis(_as_stored(series, chosen), part) for series, part in flows]
+    basis = np.concatenate(bases or [_NOTHING.start])
+    source = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    if len(parts) > 1:
+        order = np.argsort(advances.end, kind="stable")
+        advances, basis, source = advances[order], basis[order], source[order]
+    across = advances[_is_across_gap(advances)]
+    covered = union(stretch for part in parts for stretch in part.stretches)
+    return Usage(
+        period=period,
+        quantity=quantity,
+        unit=flows[0][0].unit if flows else Unit.NONE,
+        advances=advances,
+        basis=basis,
+        source=source,
+        lists=[series for series, _bookings in flows],
+        covered=covered,
+        gaps=union(
+            [*period.without(covered), *map(Period, across.start.tolist(), across.end.tolist())]
+        ),
+        stages={
+            stage.obis.register: stage.description
+            for _period, tariff in phases
+            for stage in (tariff.stages_of(quantity) if tariff else ())
+        },
+        has_substitutes=has_substitutes,
+        faults=distinct(faults),
+    )
+
+
+_NO_ROWS = np.zeros(0, dtype=np.int64)
+_NOTHING = Bookings(_NO_ROWS, _NO_ROWS, _NO_ROWS, _NO_ROWS, _NO_ROWS, exponent=0)
+
+
+def _fixed_register(phase: Phase, quantity: Obis, faults: list[Message]) -> int | None:
+    """The register that takes all of a phase, where the engine is not to tell stages apart."""
+    tariff = phase.tariff
+    if tariff is None or not (stages := tariff.stages_of(quantity)):
+        return TOTAL_REGISTER
+    if len(stages) > 1 and not (tariff.switches or tariff.needs_only_boundaries):
+        return TOTAL_REGISTER  # it only names a gateway's registers
+    try:
+        timeline = timeline_of(tariff, quantity, phase.period)
+    except InputError as error:
+        faults.append(error.cause)
+        return TOTAL_REGISTER
+    return int(timeline.register[0]) if tariff.needs_only_boundaries else None
+
+
+def _unstaged(phase: Phase) -> Phase:
+    """Keeps the factors and formulas. A TAF1 tariff would give one advance for the whole phase."""
+    if (tariff := phase.tariff) is None:
+        return phase
+    wiring = Tariff(
+        name=tariff.name,
+        tariff_id=tariff.tariff_id,
+        taf=Taf.LOAD_PROFILE,
+        stages=(),
+        default_stage=0,
+        formulas=tariff.formulas,
+        factors=tariff.factors,
+        applies_delivered_factors=tariff.applies_delivered_factors,
+    )
+    return Phase(phase.period, wiring)
+
+
+def _flows_of(quantity: Obis, result: Registers) -> list[tuple[Series, Bookings]]:
+    return [(s, booked) for s, booked in result.bookings if s.obis.quantity == quantity]
+
+
+def _restaged(series: Series, bookings: Bookings, fixed: Timeline) -> Bookings:
+    """A list that is a stage's own register stays that."""
+    if series.obis.register != TOTAL_REGISTER:
+        return replace(bookings, register=np.full_like(bookings.register, series.obis.register))
+    if (fixed.register < 0).all():
+        return bookings
+    register = fixed.register_at(bookings.start)
+    return replace(bookings, register=np.where(register < 0, bookings.register, register))
+
+
+def _as_stored(series: Series, lists: Sequence[Series]) -> Series:
+    """The second result's lists no longer tell which of their values are substitutes."""
+    return next((each for each in lists if each.key == series.key), series)
+
+
+def _is_across_gap(advances: Bookings) -> Flags:
+    return np.isin(advances.reason, (Reason.GAP_IN_STAGE, Reason.GAP_OVER_CHANGE))
+
+
+def _basis(series: Series, advances: Bookings) -> Int64s:
+    readings = series.readings
+    basis = np.zeros(len(advances), dtype=np.int64)
+    if readings.quality.any():
+        is_estimate = np.isin(readings.quality, (Quality.ESTIMATED, Quality.PROVISIONAL))
+        ends = [advances.start] + ([advances.end] if series.kind is Kind.REGISTER else [])
+        for kind, is_kind in (
+            (Basis.ESTIMATED, is_estimate),
+            (Basis.SUBSTITUTE, readings.is_substitute),
+        ):
+            instants = np.append(readings.target[is_kind], END_OF_TIME)
+            for end in ends if is_kind.any() else ():
+                basis[instants[np.searchsorted(instants, end)] == end] = kind
+    basis[_is_across_gap(advances)] = Basis.ACROSS_GAP
+    basis[np.isin(advances.reason, (Reason.METER_ERROR, Reason.FALLING))] = Basis.METER_ERROR
+    return basis

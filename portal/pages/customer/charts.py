@@ -1,0 +1,222 @@
+"""Charts as SVG geometry. They are drawn on the server, so they need no script and print well."""
+
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+from django.utils.translation import gettext as _
+
+from billing.usage.resolution import Resolution
+from ddd.values.clock import DAY, HOUR, Int64s, wall_clock
+from ddd.values.periods import Period
+from ddd.values.readings import Flags
+from portal import figures
+from portal.pages.customer.values import Column, Values
+from portal.templatetags.wording import clock
+
+SLOT, HEIGHT = 20, 1000
+"""A bucket's width and the plot's height, in the units of the paths."""
+_MOST_TICKS = 14
+
+
+class Tick(NamedTuple):
+    at: str
+    label: str
+    is_minor: bool = False
+    """Left out on a phone."""
+
+
+class Shape(NamedTuple):
+    colour: str
+    path: str
+
+
+class Strip(NamedTuple):
+    left: str
+    width: str
+
+
+class BarChart:
+    def __init__(self, values: Values, compared: Values | None = None, compared_name: str = ""):
+        self.values, self.compared, self.compared_name = values, compared, compared_name
+        buckets = values.buckets
+        self.count = len(buckets)
+        self.width = self.count * SLOT
+        self.series = values.stages or [values.total]
+        self._first, self._heights = _spread(values, [c.values for c in self.series])
+        self._compared_heights = _line_of(compared, values) if compared else np.zeros(0)
+        highest = max(self._heights.sum(axis=0).max(), np.nanmax([0, *self._compared_heights]))
+        self._step = _round_step(highest)
+        self._lines = max(1, int(np.ceil(highest / self._step)))
+
+    @property
+    def shapes(self) -> Iterator[Shape]:
+        """An amount that took several buckets to flow is a pale band over all of them."""
+        tops = np.rint(self._y(self._heights.cumsum(axis=0))).astype(int)
+        bottoms = np.vstack([np.full(self.count, HEIGHT), tops[:-1]])
+        margin = 0 if self.is_dense else 3
+        margins = (8, 2) if self.compared and margin else (margin, margin)
+        is_band = self._first < np.arange(self.count)
+        for column, top, bottom in zip(self.series, tops, bottoms, strict=True):
+            for style, is_drawn, (left, right) in (
+                (" band", is_band, (0, 0)),
+                ("", ~is_band, margins),
+            ):
+                at = np.flatnonzero(is_drawn & (top < bottom))
+                sides = (
+                    self._first[at] * SLOT + left,
+                    bottom[at],
+                    top[at],
+                    (at + 1) * SLOT - right,
+                )
+                corners = zip(*(side.tolist() for side in sides), strict=True)
+                path = "".join(f"M{x} {low}V{high}H{end}V{low}" for x, low, high, end in corners)
+                if path:
+                    yield Shape(column.colour + style, path)
+
+    @property
+    def has_bands(self) -> bool:
+        return bool((self._first < np.arange(self.count)).any())
+
+    @property
+    def compared_path(self) -> str:
+        """Pale bars behind the others or, where those leave no room, a line above them."""
+        parts, move = [], "M"
+        for index, y in enumerate(self._y(self._compared_heights).tolist()):
+            if math.isnan(y):
+                move = "M"
+            elif self.is_dense:
+                parts.append(f"{move}{index * SLOT} {y:.0f}h{SLOT}")
+                move = "L"
+            else:
+                parts.append(f"M{index * SLOT + 2} {HEIGHT}V{y:.0f}h6V{HEIGHT}")
+        return "".join(parts)
+
+    @property
+    def is_dense(self) -> bool:
+        return self.count > 100
+
+    @property
+    def legend(self) -> list[Column]:
+        return self.series if self.values.stages[1:] or self.compared else []
+
+    @property
+    def gaps(self) -> list[Strip]:
+        """Buckets with no reading at all."""
+        buckets = self.values.buckets
+        return self._strips(buckets.gap_seconds == np.diff(buckets.edges))
+
+    @property
+    def marks(self) -> list[Strip]:
+        """Buckets whose figure has a note."""
+        is_noted = np.zeros(self.count, dtype=bool)
+        is_noted[list(self.values.notes)] = True
+        return self._strips(is_noted)
+
+    @property
+    def y_ticks(self) -> list[Tick]:
+        step = Decimal(self._step).scaleb(self.values.shown_exponent).normalize()
+        places = max(0, -int(step.as_tuple().exponent))
+        return [
+            Tick(
+                percent(1 - line / self._lines), figures.number(step * line, places if line else 0)
+            )
+            for line in range(self._lines + 1)
+        ]
+
+    @property
+    def x_ticks(self) -> list[Tick]:
+        return time_ticks(self.values.buckets.edges, self.values.resolution)
+
+    @property
+    def readout(self) -> dict[str, Any]:
+        """For chart.js."""
+        values, compared = self.values, self.compared
+        return {
+            "edges": values.buckets.edges.tolist(),
+            "resolution": values.resolution,
+            "unit": values.symbol,
+            "series": [_readable(c.name, c.colour, c.values, values) for c in values.columns],
+            "compared": compared
+            and _readable(self.compared_name, "compared", compared.total.values, compared),
+            "notes": values.notes,
+            "nothing": _("No value"),
+        }
+
+    def _y(self, heights: Any) -> Any:
+        return HEIGHT - heights * (HEIGHT / (self._step * self._lines))
+
+    def _strips(self, flags: Flags) -> list[Strip]:
+        runs = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+        return [Strip(percent(a / self.count), percent((b - a) / self.count)) for a, b in runs]
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.3f}%"
+
+
+def time_ticks(edges: Int64s, resolution: Resolution) -> list[Tick]:
+    """At full hours, days, months or years: the finest of which there are not too many."""
+    period, count = Period(int(edges[0]), int(edges[-1])), len(edges) - 1
+    wall = wall_clock(edges[:-1])
+    if period.seconds <= 2 * DAY + HOUR and resolution.seconds:
+        every = 3 * HOUR if period.seconds < 2 * DAY - HOUR else 6 * HOUR
+        starts, pattern = wall % every == 0, "H:i"
+    elif period.seconds <= 93 * DAY and resolution not in (Resolution.MONTH, Resolution.YEAR):
+        starts = wall % DAY == 0
+        pattern = "D" if period.seconds < 8 * DAY else _("j M")
+    else:
+        is_long = period.seconds > 800 * DAY or resolution is Resolution.YEAR
+        unit = "datetime64[Y]" if is_long else "datetime64[M]"
+        steps = (wall // DAY).astype("datetime64[D]").astype(unit).astype(np.int64)
+        starts = np.diff(steps, prepend=-1) > 0
+        starts[0] = not starts[1 : count // 14].any()
+        pattern = "Y" if is_long else "M" if period.seconds < 367 * DAY else "M y"
+    chosen = np.flatnonzero(starts)
+    chosen = chosen[:: -(-len(chosen) // _MOST_TICKS) or 1].tolist()
+    middle = 0 if resolution.seconds else 0.5
+    return [
+        Tick(
+            percent((index + middle) / count),
+            clock(int(edges[index]), pattern),
+            is_minor=len(chosen) > 7 and number % 2 == 1,
+        )
+        for number, index in enumerate(chosen)
+    ]
+
+
+def _spread(values: Values, columns: list[Int64s]) -> tuple[Int64s, Any]:
+    """Where each bucket's shape begins, and how high its parts are drawn."""
+    buckets = values.buckets
+    index = np.arange(len(buckets))
+    first = np.searchsorted(buckets.edges, buckets.since)
+    is_clear = np.cumsum(buckets.is_known)[index] - np.append(0, np.cumsum(buckets.is_known))[first]
+    first = np.where(is_clear == 1, first, index)
+    return first, np.array(columns) / (1 if values.is_power else index - first + 1)
+
+
+def _line_of(compared: Values, values: Values) -> Any:
+    """Bucket by bucket, in the other's unit; NaN where nothing is known."""
+    first, (heights,) = _spread(compared, [compared.total.values])
+    line = np.full(max(len(first), len(values.buckets)), np.nan)
+    for index in np.flatnonzero(compared.buckets.is_known).tolist():
+        line[first[index] : index + 1] = heights[index]
+    return line[: len(values.buckets)] * 10.0 ** (compared.exponent - values.exponent)
+
+
+def _round_step(highest: float) -> int:
+    """1, 2 or 5 times a power of ten, for at most five lines."""
+    steps = (digit * 10**power for power in range(20) for digit in (1, 2, 5))
+    return next(step for step in steps if step * 5 >= highest)
+
+
+def _readable(name: str, colour: str, column: Int64s, values: Values) -> dict[str, Any]:
+    known = zip(column.tolist(), values.buckets.is_known.tolist(), strict=True)
+    return {
+        "name": name,
+        "colour": colour,
+        "exponent": values.shown_exponent,
+        "values": [value if is_known else None for value, is_known in known],
+    }

@@ -1,0 +1,140 @@
+"""A reading in words."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from django.utils.translation import gettext as _
+
+from billing.usage.usage import Basis, Usage
+from ddd.values.current import has_grade
+from ddd.values.obis import TOTAL_REGISTER
+from ddd.values.readings import Detail, Readings
+from ddd.values.series import Kind, Series
+from ddd.values.status import Grade, Quality, Status
+from ddd.values.units import scaled
+from ddd.values.verdicts import Outcome, Verdict
+from portal import figures
+from portal.pages.customer import words
+from portal.pages.customer.values import zone_if_ambiguous
+from portal.templatetags.wording import clock, day
+from portal.wording import translated
+
+
+class Finding(NamedTuple):
+    text: str
+    tone: str = ""
+    reason: str = ""
+
+
+class Booking(NamedTuple):
+    amount: str
+    register: str = ""
+    colour: str = ""
+    note: str = ""
+
+
+class Row(NamedTuple):
+    day: str
+    time: str
+    captured: str
+    seconds_index: str
+    value: str
+    bookings: list[Booking]
+    status: Finding
+    signature: Finding
+
+
+def rows_of(series: Series, usage: Usage | None, *, with_steps: bool) -> list[Row]:
+    """With a usage, each row has what was booked up to it; `with_steps`, its plain difference."""
+    readings = series.readings
+    values = readings.values_at(readings.exponent).tolist()
+    ends = (readings.target + readings.duration).tolist()
+    bookings = _bookings(series, usage, ends) if usage else {}
+    if with_steps and series.is_meter_register:
+        valid = np.flatnonzero(readings.is_valid).tolist()
+        for before, row in pairwise(valid):
+            step = scaled(values[row] - values[before], readings.exponent)
+            bookings[ends[row]] = [Booking(figures.quantity(step, series.unit))]
+    rows = []
+    for target, end, capture, index, value, status, signature in zip(
+        readings.target.tolist(),
+        ends,
+        readings.capture.tolist(),
+        readings.detail(Detail.SECONDS_INDEX).tolist(),
+        values,
+        _statuses(readings),
+        _signatures(readings),
+        strict=True,
+    ):
+        time = clock(target) + (f"–{clock(end)}" if series.kind is Kind.INTERVAL else "")
+        rows.append(
+            Row(
+                day=day(target),
+                time=time + zone_if_ambiguous(target),
+                captured=clock(capture, "H:i:s" if abs(capture - target) < 900 else "d.m.Y H:i:s"),
+                seconds_index=index.decode(),
+                value=figures.quantity(scaled(value, readings.exponent), series.unit),
+                bookings=bookings.get(end, []),
+                status=status,
+                signature=signature,
+            )
+        )
+    return rows
+
+
+def _bookings(series: Series, usage: Usage, ends: list[int]) -> dict[int, list[Booking]]:
+    found: dict[int, list[Booking]] = {}
+    advances = usage.advances
+    for row in np.flatnonzero(np.isin(advances.end, ends) & usage.comes_from(series)).tolist():
+        register, basis = int(advances.register[row]), Basis(usage.basis[row])
+        amount = scaled(int(advances.amount[row]), advances.exponent)
+        name = (
+            _("Total")
+            if register == TOTAL_REGISTER
+            else words.register_name(register, usage.stages)
+        )
+        found.setdefault(int(advances.end[row]), []).append(
+            Booking(
+                figures.quantity(amount, usage.unit),
+                f"{name} ({str(usage.quantity.with_register(register)).partition(':')[2]})",
+                words.colour_of(register),
+                str(words.BASES[basis]) if basis is Basis.ACROSS_GAP else "",
+            )
+        )
+    return found
+
+
+def _statuses(readings: Readings) -> list[Finding]:
+    by_status = {
+        Status.OK: Finding(_("In order")),
+        Status.WARNING: Finding(_("Valid, with a warning"), "warning"),
+        Status.TEMPORARY_ERROR: Finding(_("Temporary error"), "error"),
+        Status.CRITICAL_ERROR: Finding(_("Critical error"), "error"),
+        Status.FATAL_ERROR: Finding(_("Fatal error"), "error"),
+    }
+    special = [
+        (has_grade(readings, Grade.PLACEHOLDER), Finding(_("No usable value"), "error")),
+        (readings.is_substitute, Finding(_("Substitute value"), "warning")),
+        (readings.quality == Quality.ESTIMATED, Finding(_("Estimated"), "warning")),
+        (readings.quality == Quality.PROVISIONAL, Finding(_("Provisional"), "warning")),
+    ]
+    return [
+        next((finding for flags, finding in special if flags[row]), by_status[status])
+        for row, status in enumerate(readings.status.tolist())
+    ]
+
+
+def _signatures(readings: Readings) -> list[Finding]:
+    by_outcome = {
+        Outcome.VALID: (_("Signature valid"), "success"),
+        Outcome.INVALID: (_("Signature invalid"), "error"),
+        Outcome.UNCHECKED: (_("Signature unchecked"), "warning"),
+    }
+    findings = {
+        verdict.value: Finding(*by_outcome[verdict.outcome], translated(verdict.reason))
+        for verdict in Verdict
+    }
+    unsigned, pending = Finding(_("Not signed")), findings[Verdict.PENDING.value]
+    verdicts = zip(readings.detail(Detail.VERDICT), readings.is_signed.tolist(), strict=True)
+    return [findings.get(each, pending if is_signed else unsigned) for each, is_signed in verdicts]

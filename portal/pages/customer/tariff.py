@@ -1,0 +1,66 @@
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+from django.views.decorators.http import require_GET
+
+from billing.contract_data import ContractData
+from billing.notations import fingerprints
+from billing.tariffs.models import Assignment
+from ddd.values.periods import Period
+from portal.pages.customer import words
+from portal.pages.customer.base import customer_page
+from portal.pages.customer.rules import price_tables, rule_sections, taf_name
+from portal.pages.customer.week import Week
+from portal.pages.customer.windows import DayField, Span, Window
+
+
+class Choices(forms.Form):
+    date = DayField(required=False)
+
+
+@require_GET
+@customer_page
+def tariff(request: HttpRequest, data: ContractData) -> HttpResponse:
+    """The tariff that holds on a day, else the nearest one."""
+    if not data.assignments:
+        return render(request, "customer/tariff.html", {"data": data})
+    form = Choices(request.GET)
+    day = (form.cleaned_data["date"] if form.is_valid() else None) or timezone.localdate()
+    periods = {each: _valid(each, data) for each in data.assignments}
+    assignment = min(periods, key=lambda each: abs(_nearest(day, periods[each]) - day))
+    rules, valid = data.tariff_of(assignment), periods[assignment]
+    window = Window.around(_nearest(day, valid), Span.WEEK, valid)
+    context: dict[str, Any] = {
+        "data": data,
+        "assignment": assignment,
+        "tariff": rules,
+        "taf": taf_name(rules.taf),
+        "valid": valid,
+        "others": [item for item in reversed(periods.items()) if item[0] != assignment],
+        "window": window,
+        "stages": [
+            (words.stage_name(stage), words.colour_of(stage.obis.register), stage)
+            for stage in rules.stages
+        ],
+        "sections": list(rule_sections(rules)),
+        "price_tables": price_tables(rules),
+        "fingerprints": fingerprints.of_tariff(rules),
+    }
+    quantity = data.billed_quantity(rules)
+    if quantity in rules.calendars and quantity:
+        context["week"] = Week(rules, quantity, window.period, valid)
+    if rules.prices and (grid := rules.prices.grid_schedule):
+        context["grid_week"] = Week(grid, grid.quantities[0], window.period, valid)
+    return render(request, "customer/tariff.html", context)
+
+
+def _valid(assignment: Assignment, data: ContractData) -> Period:
+    return assignment.period.overlap(data.contract.period) or assignment.period
+
+
+def _nearest(day: date, period: Period) -> date:
+    return min(max(day, period.first_day), period.last_day)

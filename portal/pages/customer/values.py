@@ -1,0 +1,149 @@
+"""The numbers behind chart, table and export, so that all three show the same."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from django.utils.translation import gettext as _
+
+from billing.usage.buckets import buckets_of
+from billing.usage.resolution import Resolution
+from billing.usage.usage import Basis, Usage
+from ddd.formats import sheets
+from ddd.values.clock import HOUR, Int64s, wall_clock
+from ddd.values.obis import TOTAL_REGISTER
+from ddd.values.periods import Period
+from ddd.values.units import Unit, scaled
+from portal import figures
+from portal.pages.customer import words
+from portal.templatetags.wording import clock, day, days, moment
+
+
+class Column(NamedTuple):
+    name: str
+    colour: str
+    values: Int64s
+
+
+class Row(NamedTuple):
+    period: Period
+    label: str
+    cells: list[str]
+    note: str
+
+
+class Values:
+    """Energy or mean power for each bucket of a period, in multiples of 10^exponent of `unit`."""
+
+    def __init__(
+        self, usage: Usage, resolution: Resolution, period: Period, power_unit: Unit | None = None
+    ) -> None:
+        self.usage, self.resolution, self.is_power = usage, resolution, power_unit is not None
+        self.buckets = buckets = buckets_of(usage, resolution, period)
+        self.unit = power_unit or usage.unit
+        self.symbol, kilo = figures.shown_unit(self.unit)
+        finer = max(0, buckets.exponent - kilo + 3) if self.is_power else 0  # to three decimals
+        self.exponent = buckets.exponent - finer
+        self.shown_exponent = self.exponent - kilo
+
+        def shown(amounts: Int64s) -> Int64s:
+            return buckets.per_hour(amounts * 10**finer) if self.is_power else amounts
+
+        self.total = Column(
+            _("Total"),
+            "total" if len(buckets.amounts) > 1 else words.colour_of(TOTAL_REGISTER),
+            shown(buckets.total),
+        )
+        self.stages = [
+            Column(words.register_name(at, usage.stages), words.colour_of(at), shown(amounts))
+            for at, amounts in buckets.amounts.items()
+            if set(buckets.amounts) != {TOTAL_REGISTER}
+        ]
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.stages if len(self.stages) == 1 else [*self.stages, self.total]
+
+    @cached_property
+    def delivered(self) -> range:
+        """The buckets that lie in the contract and before its newest reading."""
+        edges, period = self.buckets.edges, self.usage.period
+        first = int(np.searchsorted(edges, period.start, side="right")) - 1
+        return range(first, int(np.searchsorted(edges, period.end)))
+
+    @cached_property
+    def notes(self) -> dict[int, str]:
+        """What a reader should know about a bucket's figure."""
+        buckets = self.buckets
+        found: dict[int, list[str]] = {}
+        is_carried, is_known = buckets.since < buckets.edges[:-1], buckets.is_known
+        missing, partly = _("No value"), _("Contains a gap")
+        for index in np.flatnonzero(buckets.gap_seconds * ~is_carried).tolist():
+            found[index] = [partly if is_known[index] else missing]
+        for index in np.flatnonzero(is_carried).tolist():
+            since = {"time": moment(int(buckets.since[index]))}
+            found[index] = [_("Includes all since %(time)s") % since]
+        for basis, flags in buckets.bases.items():
+            name = str(words.BASES[basis])
+            is_told = flags & (
+                is_carried if basis is Basis.ACROSS_GAP else basis is not Basis.MEASURED
+            )
+            for index in np.flatnonzero(is_told).tolist():
+                found.setdefault(index, []).append(name)
+        return {index: " · ".join(parts) for index, parts in found.items()}
+
+    def text(self, value: int) -> str:
+        return figures.amount(scaled(value, self.exponent), self.unit)
+
+    @property
+    def sums(self) -> list[str]:
+        return [self.text(int(column.values.sum())) for column in self.columns]
+
+    def label(self, index: int) -> str:
+        period = self.buckets.period(index)
+        if self.resolution.seconds:
+            return f"{day(period.start)}, {clock_range(period)}"
+        match self.resolution:
+            case Resolution.DAY:
+                return f"{clock(period.start, 'D')}, {day(period.start)}"
+            case Resolution.MONTH if period == Period.of_month(period.first_day):
+                return clock(period.start, "F Y")
+        return days(period)
+
+    def row(self, index: int) -> Row:
+        is_known = self.buckets.seconds[index] > 0
+        cells = [self.text(c.values[index]) if is_known else figures.NO_VALUE for c in self.columns]
+        return Row(self.buckets.period(index), self.label(index), cells, self.notes.get(index, ""))
+
+    def sheet(self, packing: str) -> bytes:
+        columns = [(_("Start"), 18), (_("End"), 18), (_("Time zone"), 10)]
+        columns += [(f"{column.name} ({self.symbol})", 20) for column in self.columns]
+        columns += [(_("Note"), 50)]
+        if packing == "csv":
+            return sheets.write_csv(columns, self._sheet_rows())
+        return sheets.write_xlsx(columns, self._sheet_rows(), name=_("Values"))
+
+    def _sheet_rows(self) -> Iterator[list[sheets.Cell]]:
+        edges, wall = self.buckets.edges.tolist(), wall_clock(self.buckets.edges).tolist()
+        columns = [column.values.tolist() for column in self.columns]
+        is_known = self.buckets.is_known.tolist()
+        for index in self.delivered:
+            numbers: list[Decimal | None] = [
+                scaled(values[index], self.shown_exponent) if is_known[index] else None
+                for values in columns
+            ]
+            start, end = sheets.WallTime(wall[index]), sheets.WallTime(wall[index + 1])
+            zone = sheets.ZONE_NAMES[wall[index] - edges[index]]
+            yield [start, end, zone, *numbers, self.notes.get(index)]
+
+
+def clock_range(period: Period) -> str:
+    return f"{clock(period.start)}–{clock(period.end)}{zone_if_ambiguous(period.start)}"
+
+
+def zone_if_ambiguous(instant: int) -> str:
+    """In the hour that the autumn repeats, the time alone does not tell."""
+    before, wall, after = wall_clock(np.array([instant - HOUR, instant, instant + HOUR])).tolist()
+    return f" {sheets.ZONE_NAMES[wall - instant]}" if wall in (before, after) else ""

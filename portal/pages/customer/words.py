@@ -1,0 +1,92 @@
+"""Codes in plain words."""
+
+from collections.abc import Mapping
+
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.engine.rules import Counter
+from billing.engine.tariff import Stage
+from billing.usage.resolution import Resolution
+from billing.usage.usage import Basis
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
+
+RESOLUTIONS = {
+    Resolution.QUARTER_HOUR: _("Quarter hour"),
+    Resolution.HOUR: _("Hour"),
+    Resolution.DAY: _("Day"),
+    Resolution.WEEK: _("Week"),
+    Resolution.MONTH: _("Month"),
+    Resolution.YEAR: _("Year"),
+}
+BASES = {
+    Basis.MEASURED: _("Measured"),
+    Basis.ESTIMATED: _("Estimated"),
+    Basis.SUBSTITUTE: _("Substitute value"),
+    Basis.ACROSS_GAP: _("Across a gap"),
+    Basis.METER_ERROR: _("Meter error"),
+}
+_MEASURANDS = {
+    1: _("Consumption"),
+    2: _("Feed-in"),
+    3: _("Reactive energy, import"),
+    4: _("Reactive energy, export"),
+    5: _("Reactive energy, quadrant I"),
+    6: _("Reactive energy, quadrant II"),
+    7: _("Reactive energy, quadrant III"),
+    8: _("Reactive energy, quadrant IV"),
+    9: _("Apparent energy, import"),
+    10: _("Apparent energy, export"),
+}
+_MEDIA = {5: _("Cold"), 6: _("Heat"), 7: _("Gas"), 8: _("Water"), 9: _("Hot water")}
+_CHARGES = {
+    "base": _("Base price"),
+    "energy": _("Energy price"),
+    "demand": _("Demand price"),
+    "grid fee": _("Grid fee"),
+    "feed-in": _("Feed-in credit"),
+}
+_POWER_PROCESSING = (4, 5, 7)
+_COLOURS = 6
+
+
+def quantity_name(obis: Obis) -> str:
+    name = _MEASURANDS.get(obis.measurand) if obis.is_electricity else _MEDIA.get(obis.medium)
+    return str(name or gettext("Measured value"))
+
+
+def register_name(register: int, stages: Mapping[int, str]) -> str:
+    if register == ERROR_REGISTER:
+        return gettext("Error register")
+    if register == TOTAL_REGISTER and not stages.get(register):
+        return gettext("No stage")
+    return stages.get(register) or gettext("Stage %(number)s") % {"number": register}
+
+
+def stage_name(stage: Stage) -> str:
+    return stage.description or gettext("Stage %(number)s") % {"number": stage.obis.register}
+
+
+def charge_name(name: str) -> str:
+    """The supplier's own names stay as they are."""
+    return str(_CHARGES.get(name, name))
+
+
+def meaning(obis: Obis, stages: Mapping[int, str]) -> str:
+    """For the legend of OBIS codes."""
+    parts = [quantity_name(obis)]
+    if counter := Counter.up_to(obis):
+        parts.append(gettext("highest power") if counter.highest else gettext("lowest power"))
+    elif obis.is_electricity and obis.processing in _POWER_PROCESSING:
+        parts.append(gettext("power"))
+    is_total = obis.register == TOTAL_REGISTER
+    return ", ".join(
+        [*parts, gettext("total") if is_total else register_name(obis.register, stages)]
+    )
+
+
+def colour_of(register: int) -> str:
+    """A class in charts.css. A register keeps its colour on every page."""
+    if register in (TOTAL_REGISTER, ERROR_REGISTER):
+        return "stage-error" if register else "stage-1"
+    return f"stage-{(register - 1) % _COLOURS + 1}"
