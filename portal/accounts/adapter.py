@@ -29,7 +29,7 @@ _CHANGES = {
     "totp_deactivated": _("The authenticator app was removed."),
     "webauthn_added": _("A passkey was added."),
     "webauthn_removed": _("A passkey was removed."),
-    "recovery_codes_generated": _("New recovery codes were made. The old ones no longer work."),
+    "recovery_codes_generated": _("New recovery codes were made."),
     "sessions_logged_out": _("All other devices were logged out."),
 }
 _MISMATCH = _("These login details are not correct.")

@@ -10,7 +10,6 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils import timezone
 from django.utils.decorators import method_decorator
@@ -18,12 +17,12 @@ from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from ddd.audit import trail
-from ddd.values.messages import InputError
+from ddd.deliveries.models import Sender
 from portal.accounts import logins, sessions
 from portal.accounts.models import Medium, Token, User
 from portal.accounts.tokens import issue_token, revoke_token
 from portal.accounts.views.access import fresh_login_required, user_of
-from portal.wording import translated
+from portal.backoffice.forms import Results, form_page
 
 # Their pages would show session keys and second factors, or let a group be given any right.
 for _label in ("auth", "account", "mfa", "usersessions"):
@@ -39,11 +38,6 @@ def may_manage(request: HttpRequest, *, is_staff: bool) -> bool:
     return not is_staff or user_of(request).is_superuser
 
 
-def form_page(page: admin.ModelAdmin[Any], request: HttpRequest, **context: Any) -> HttpResponse:
-    context = page.admin_site.each_context(request) | {"opts": page.opts} | context
-    return TemplateResponse(request, "admin/accounts/form.html", context)
-
-
 class ResetForm(forms.Form):
     identity_check = forms.CharField(
         label=_("How did you check who is asking?"),
@@ -51,7 +45,14 @@ class ResetForm(forms.Form):
         max_length=1000,
         widget=forms.Textarea({"rows": 3, "cols": 60}),
     )
-    medium = forms.ChoiceField(label=_("New code"), choices=Medium.choices)
+    medium = forms.ChoiceField(
+        label=_("New code"),
+        choices=Medium.choices,
+        help_text=_(
+            "This ends the password, the second factors, all sessions and all tokens. A new code "
+            "goes to the address on file. Your note is kept in the audit trail."
+        ),
+    )
 
 
 @admin.register(User)
@@ -103,25 +104,23 @@ class UserAdmin(admin.ModelAdmin[User]):
     @fresh
     def reset_view(self, request: HttpRequest, object_id: int) -> HttpResponse:
         user = get_object_or_404(User, pk=object_id, is_active=True)
-        if not (request.user.has_perm("accounts.reset_user") and self._may(request, user)):
+        if not self._may(request, user):
             raise PermissionDenied
-        form = ResetForm(request.POST or None)
-        if form.is_valid():
-            try:
-                logins.reset_second_factor(
-                    user, **form.cleaned_data, actor=user_of(request).username, now=timezone.now()
-                )
-            except InputError as error:
-                form.add_error("medium", translated(error.message))
-            else:
-                self.message_user(request, _("The login is reset, and a new code is on its way."))
-                return redirect("admin:accounts_user_changelist")
-        explanation = _(
-            "This ends the password, the second factors, all sessions and all tokens. A new code "
-            "goes to the address on file. Your note is kept in the audit trail."
-        )
+
+        def reset(fields: dict[str, Any]) -> HttpResponse:
+            actor = user_of(request).username
+            logins.reset_second_factor(user, **fields, actor=actor, now=timezone.now())
+            self.message_user(request, _("The login is reset, and a new code is on its way."))
+            return redirect("admin:accounts_user_changelist")
+
         return form_page(
-            self, request, title=_("Reset login"), subtitle=user, explanation=explanation, form=form
+            self,
+            request,
+            ResetForm,
+            reset,
+            title=_("Reset login"),
+            subtitle=f"{user} · {user.email}",
+            permissions=["accounts.reset_user"],
         )
 
     @admin.action(description=_("Remove login"), permissions=["change"])
@@ -137,14 +136,12 @@ class UserAdmin(admin.ModelAdmin[User]):
         return user != request.user and may_manage(request, is_staff=user.is_staff)
 
 
-class SenderTokenForm(forms.ModelForm[Token]):
-    class Meta:
-        model = Token
-        fields = ["name", "sender", "expires_at"]
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.fields["sender"].required = True
+class SenderTokenForm(forms.Form):
+    sender = forms.ModelChoiceField(Sender.objects.order_by("name"), label=_("sender"))
+    name = forms.CharField(label=_("What is it for?"), max_length=100)
+    expires_at = forms.DateTimeField(
+        label=_("expires"), required=False, widget=forms.DateInput({"type": "date"})
+    )
 
 
 @admin.register(Token)
@@ -159,19 +156,12 @@ class TokenAdmin(admin.ModelAdmin[Token]):
 
     @fresh
     def add_view(self, request: HttpRequest, *_route: Any, **_options: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        form = SenderTokenForm(request.POST or None)
-        if not form.is_valid():
-            explanation = _("With a token, a sender can hand in deliveries.")
-            return form_page(
-                self, request, title=_("Make token"), explanation=explanation, form=form
-            )
-        secret = issue_token(form.instance, actor=user_of(request).username)
-        explanation = _("Copy it now. It is not shown again.")
-        return form_page(
-            self, request, title=_("New token"), explanation=explanation, secret=secret
-        )
+        def issue(fields: dict[str, Any]) -> Results:
+            secret = issue_token(Token(**fields), actor=user_of(request).username)
+            return Results([_("Copy it now. It is not shown again.")], [[secret]])
+
+        title, needed = _("Make token"), ["accounts.add_token"]
+        return form_page(self, request, SenderTokenForm, issue, title=title, permissions=needed)
 
     def delete_model(self, request: HttpRequest, obj: Token) -> None:
         revoke_token(obj, actor=user_of(request).username)

@@ -17,8 +17,9 @@ from ddd.values.messages import InputError
 from portal.accounts import invitations
 from portal.accounts.models import Invitation, Mailing, Medium
 from portal.accounts.views.access import user_of
-from portal.backoffice.accounts import form_page, fresh, may_manage
+from portal.backoffice.accounts import fresh, may_manage
 from portal.backoffice.base import ReadOnlyAdmin
+from portal.backoffice.forms import form_page
 from portal.wording import translated
 
 
@@ -97,7 +98,14 @@ class InvitationAdmin(ReadOnlyAdmin):
 
 
 class MailingForm(forms.Form):
-    medium = forms.ChoiceField(label=_("New code"), choices=Medium.choices)
+    medium = forms.ChoiceField(
+        label=_("New code"),
+        choices=Medium.choices,
+        help_text=_(
+            "Invites up to 50,000 customers who have no login and no valid code. "
+            "Letters come as one print file."
+        ),
+    )
     replaces_open = forms.BooleanField(
         label=_("Also replace codes that are still valid"), required=False
     )
@@ -134,26 +142,14 @@ class MailingAdmin(ReadOnlyAdmin):
 
     @fresh
     def add_view(self, request: HttpRequest, *_route: Any, **_options: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        form = MailingForm(request.POST or None)
-        if form.is_valid():
-            try:
-                invitations.invite_customers(
-                    **form.cleaned_data, actor=user_of(request).username, now=timezone.now()
-                )
-            except InputError as error:
-                form.add_error(None, translated(error.message))
-            else:
-                self.message_user(request, _("The work is queued."))
-                return redirect("admin:accounts_mailing_changelist")
-        explanation = _(
-            "Invites up to 50,000 customers who have no login and no valid code. "
-            "Letters come as one print file."
-        )
-        return form_page(
-            self, request, title=_("Invite customers"), explanation=explanation, form=form
-        )
+        def invite(fields: dict[str, Any]) -> HttpResponse:
+            actor = user_of(request).username
+            invitations.invite_customers(**fields, actor=actor, now=timezone.now())
+            self.message_user(request, _("The work is queued."))
+            return redirect("admin:accounts_mailing_changelist")
+
+        title, needed = _("Invite customers"), ["accounts.add_mailing"]
+        return form_page(self, request, MailingForm, invite, title=title, permissions=needed)
 
     @fresh
     def letters_view(self, request: HttpRequest, object_id: int) -> FileResponse:

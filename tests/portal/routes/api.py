@@ -19,7 +19,7 @@ ROUTES = [
     Route("api:deliveries-list", SENDER),
     Route("api:deliveries-detail", SENDER, lambda s: [s.delivery.public_id]),
     Route("api:deliveries-batch", SENDER, method="post"),
-    Route("api:logs", _CALLERS, query=_log_query, writers=SENDER, may_be_closed=True),
+    Route("api:logs", PARTIES | {"previous tenant"}, query=_log_query, writers=SENDER),
     Route("api:master-data", OPERATORS, method="post"),
     Route("api:documents-list", _CALLERS),
     Route("api:documents-detail", PARTIES, lambda s: [s.document.public_id]),
