@@ -104,6 +104,7 @@ def _priced(sources: Sources, result: Result) -> Result:
 
 def _verdict(sources: Sources, result: Result) -> Verdict:
     obstacles = [*sources.obstacles, *(fault.cause for fault in result.registers.faults)]
+    obstacles += result.registers.doubts
     if obstacles := obstacles or list(_holes(sources.figures, result, sources.period)):
         return unchecked(sources.figures, distinct(obstacles))
     why_not = (

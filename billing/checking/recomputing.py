@@ -28,7 +28,11 @@ def registers_of(sources: Sources) -> tuple[Registers, bool]:
     result = Registers()
     if to_recompute:
         result = compute_registers(
-            sources.lists, to_recompute, sources.meters, occurrences=sources.occurrences
+            sources.lists,
+            to_recompute,
+            sources.meters,
+            occurrences=sources.occurrences,
+            history=sources.history,
         )
     for part in from_gateway + from_meter:
         result.include(part)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from billing.editions import trudi_limits
 from billing.editions.document import Document, DocumentKind
 from billing.engine.events import Occurrence
+from billing.engine.history import History
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
 from billing.engine.tariff import Tariff
@@ -28,6 +29,7 @@ class Sources:
     """Each with whether the gateway did its tariffing."""
     meters: Meters = field(default_factory=Meters)
     occurrences: tuple[Occurrence, ...] = ()
+    history: History | None = None
     prices: PriceSeries | None = None
     invoice_number: str = ""
     figures: Figures = field(default_factory=Figures)
@@ -80,6 +82,7 @@ def sources_of(document: Document, period: Period | None = None) -> Sources:
         phases=phases,
         meters=document.meters(),
         occurrences=document.occurrences(),
+        history=document.history,
         prices=document.prices,
         invoice_number=document.invoice_number,
         figures=document.figures,

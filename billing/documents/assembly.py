@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from billing.documents import models
+from billing.documents.history import logged_in, longest_event, with_history
 from billing.editions.document import Document, DocumentKind, Segment
 from billing.editions.stage_lists import with_stage_lists
-from billing.engine.events import Occurrence, occurrences_in
+from billing.engine.events import Occurrence
+from billing.engine.registers import Phase
 from billing.engine.tariff import Tariff
 from billing.pricing.compute import prices_of, spot_periods
 from billing.pricing.series import PriceSeries
@@ -15,7 +17,6 @@ from billing.tariffs.events import reported_events
 from billing.tariffs.models import Assignment, Bill
 from billing.tariffs.prices import prices_for
 from billing.tariffs.queries import header_of
-from ddd.formats.records import LogEntry
 from ddd.masterdata.access import Access, Role, Viewer
 from ddd.masterdata.models import Contract, GatewayInstallation, MeterInstallation
 from ddd.masterdata.periods import overlapping
@@ -58,9 +59,10 @@ def assemble_energiedaten(contract: Contract, period: Period) -> Document:
     document = _assemble(source, period)
     document = replace(document, segments=tuple(s for s in document.segments if s.metering.series))
     # They hold no log, but their stage registers depend on its events.
-    logged = occurrences_in(source.log(period)) if source.longest_event else []
+    logged = logged_in(source.access, period) if longest_event(source.phases) else []
     with_lists = with_stage_lists(replace(document, events=(*logged, *document.events)))
-    return replace(with_lists, events=document.events)
+    history = document.history and replace(document.history, occurrences=())
+    return replace(with_lists, events=document.events, history=history)
 
 
 def _access(contract: Contract, kind: DocumentKind) -> Access:
@@ -80,10 +82,10 @@ def _assemble(source: "_Source", period: Period) -> Document:
     parts = period.cut_at(source.cuts())
     metered = [part for part in parts if source.is_metered(part)]
     events: tuple[Occurrence, ...] = ()
-    if source.longest_event:
-        since = max(period.start - source.longest_event, 0)
+    if seconds := longest_event(source.phases):
+        since = max(period.start - seconds, 0)
         events = reported_events(source.contract, Period(since, period.end))
-    return Document(
+    document = Document(
         kind=source.kind,
         period=period,
         segments=tuple(map(source.segment, metered or parts)),
@@ -93,6 +95,7 @@ def _assemble(source: "_Source", period: Period) -> Document:
             for hole in period.without(metered)
         ),
     )
+    return with_history(document, source.contract, source.access)
 
 
 def _prices(bill: Bill, document: Document) -> PriceSeries | None:
@@ -118,9 +121,7 @@ class _Source:
             MeterInstallation.objects.filter(overlapping(period), **here).select_related("meter")
         )
         self.terms = _terms_of(contract, period, bill)
-        self.longest_event = max(
-            (event.seconds for terms in self.terms for event in terms.tariff.events), default=0
-        )
+        self.phases = [Phase(terms.period, terms.tariff) for terms in self.terms]
         self.lists = queries.load_series(self.access, period, with_details=True)
         self.fatal_errors = queries.first_fatal_errors({i.meter.key for i in self.meters})
 
@@ -138,14 +139,6 @@ class _Source:
             not series.key.meter and len(series.readings.bounding(period)) for series in self.lists
         )
 
-    def log(self, period: Period) -> list[LogEntry]:
-        return [
-            entry
-            for installation in self.gateways
-            if (part := installation.period.overlap(period))
-            for entry in queries.load_log(self.access, installation.gateway, part)
-        ]
-
     def segment(self, period: Period) -> Segment:
         gateway = next((i.gateway for i in self.gateways if i.period.overlap(period)), None)
         terms = next((terms for terms in self.terms if terms.period.overlap(period)), None)
@@ -160,7 +153,9 @@ class _Source:
             certificates=queries.load_certificates(
                 self.access, gateway, period, also=_named_certificates(lists)
             ),
-            log=tuple(self.log(period)) if self.is_abrechnung else (),
+            log=queries.load_log(self.access, gateway, period)
+            if gateway and self.is_abrechnung
+            else (),
             series=tuple(lists),
         )
         return Segment(

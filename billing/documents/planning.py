@@ -3,12 +3,13 @@
 from datetime import datetime
 
 from django.db import transaction
+from django.db.models import Q
 
 from billing.documents import deadlines
 from billing.documents.models import Document
 from billing.documents.withdrawal import withdraw_what_reaches_outside
 from billing.editions.document import DocumentKind
-from billing.tariffs.models import Bill
+from billing.tariffs.models import Assignment, Bill
 from ddd.jobs import queue
 from ddd.masterdata.models import Change, Contract
 from ddd.masterdata.periods import overlapping, period_fields
@@ -33,10 +34,12 @@ def plan(usage_point_id: int, *, now: datetime) -> int:
         Change.objects.select_for_update(skip_locked=True).filter(usage_point=usage_point_id)
     )
     documents = Document.objects.filter(contract__usage_point=usage_point_id)
+    cumulative = Assignment.objects.filter(tariff__is_cumulative=True).values("contract")
     for period in union(change.period for change in changes):
         _add_energiedaten(usage_point_id, period)
         _add_abrechnungen(usage_point_id)
-        affected = documents.filter(overlapping(period)).select_related("contract")
+        builds_on_it = Q(starts_at__gte=period.starts_at, contract__in=cumulative)
+        affected = documents.filter(overlapping(period) | builds_on_it).select_related("contract")
         for document in affected.order_by("pk"):
             withdraw_what_reaches_outside(document, now=now)
             queue.request(BUILD, document.pk, now=now, due_at=_next_build(document))

@@ -32,6 +32,11 @@ def scope_of(document: Document, usage_point_id: int) -> Scope:
         ]
         if instants := [entry.at for entry in metering.log if entry.at is not None]:
             scope["logs"].append([min(instants), max(instants) + 1])
+    if history := document.history:
+        earlier = [use.period.start for use in history.uses] + [
+            at for at, _id in history.occurrences
+        ]
+        scope["history_since"] = min(earlier, default=document.period.start)
     return scope
 
 
@@ -80,6 +85,7 @@ class _Coverage:
             (version.customer_id, version.supplier_id, scope["usage_point"])
             == (contract.customer_id, contract.supplier_id, contract.usage_point_id)
             and not version.period.without([contract.period])
+            and scope.get("history_since", version.period.start) >= contract.period.start
             and all(_holds(self.gateways.get(key, []), *span) for key, *span in scope["gateways"])
             and all(_holds(self.access.log_periods(), *span) for span in scope["logs"])
             and all(

@@ -1,18 +1,24 @@
 """What the complete edition adds so that a bill can be checked from it alone."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
+from itertools import pairwise
 
 import numpy as np
 
 from billing.editions.document import Document
 from billing.engine.events import Occurrence
+from billing.engine.history import EarlierUse, History
 from billing.notations.bill_files import figures_form
 from billing.notations.price_files.zones import MAX_ZONE_LENGTH
 from billing.pricing.series import Price, PriceSeries, format_price
 from ddd.formats.tree import UINT16, UINT32, Node, branch, instant_leaf, leaf, period_branch
 from ddd.values.messages import InputError, Message
+from ddd.values.units import format_quantity
+
+_AMOUNT = re.compile(r"[0-9]{1,11}(?:\.[0-9]{1,7})?")
 
 
 def write(document: Document) -> Iterator[Node | None]:
@@ -21,8 +27,23 @@ def write(document: Document) -> Iterator[Node | None]:
         yield period_branch("invoicedPeriod", document.invoiced_period)
     if prices := document.prices:
         yield branch("priceSeries", leaf("biddingZone", prices.zone), _runs(prices))
-    for at, event_id in document.events:
-        yield branch("reportedEvent", leaf("number", event_id), instant_leaf("occurredAt", at))
+    yield from (_event("reportedEvent", occurrence) for occurrence in document.events)
+    if history := document.history:
+        yield branch(
+            "history",
+            instant_leaf("suppliedSince", history.supplied_since),
+            instant_leaf("tariffSince", history.tariff_since),
+            (_event("loggedEvent", occurrence) for occurrence in history.occurrences),
+            (
+                branch(
+                    "earlierUse",
+                    leaf("quantity", str(use.quantity)),
+                    period_branch("during", use.period),
+                    leaf("amount", format_quantity(use.amount)),
+                )
+                for use in history.uses
+            ),
+        )
 
 
 def read(document: Document, extension: Node) -> Document:
@@ -37,13 +58,40 @@ def read(document: Document, extension: Node) -> Document:
         figures=figures,
         invoiced_period=extension.optional("invoicedPeriod", Node.as_period),
         prices=extension.optional("priceSeries", _read_prices),
-        events=tuple(
-            Occurrence(
-                node.require("occurredAt").as_instant(), node.require("number").as_integer(UINT32)
-            )
-            for node in extension.all("reportedEvent")
-        ),
+        events=tuple(map(_read_event, extension.all("reportedEvent"))),
+        history=extension.optional("history", _read_history),
     )
+
+
+def _event(name: str, occurrence: Occurrence) -> Node:
+    return branch(
+        name, leaf("number", occurrence.event_id), instant_leaf("occurredAt", occurrence.at)
+    )
+
+
+def _read_event(node: Node) -> Occurrence:
+    at, number = node.require("occurredAt"), node.require("number")
+    return Occurrence(at.as_instant(), number.as_integer(UINT32))
+
+
+def _read_history(node: Node) -> History:
+    uses = sorted(map(_read_use, node.all("earlierUse")))
+    if any(a.quantity == b.quantity and a.period.overlap(b.period) for a, b in pairwise(uses)):
+        raise InputError("The earlier uses overlap.", line=node.line)
+    return History(
+        uses=tuple(uses),
+        occurrences=tuple(map(_read_event, node.all("loggedEvent"))),
+        supplied_since=node.optional("suppliedSince", Node.as_instant),
+        tariff_since=node.optional("tariffSince", Node.as_instant),
+    )
+
+
+def _read_use(node: Node) -> EarlierUse:
+    amount = node.require("amount")
+    if not _AMOUNT.fullmatch(amount.text.strip()):
+        raise amount.unexpected(Message("a number"))
+    period = node.require("during").as_period()
+    return EarlierUse(node.require("quantity").as_obis(), period, Decimal(amount.text))
 
 
 def _runs(prices: PriceSeries) -> Iterator[Node]:

@@ -40,7 +40,13 @@ def faults(document: Document) -> tuple[Message, ...]:
     if not phases:
         return ()
     occurrences = document.occurrences()
-    result = compute_registers(document.lists(), phases, document.meters(), occurrences=occurrences)
+    result = compute_registers(
+        document.lists(),
+        phases,
+        document.meters(),
+        occurrences=occurrences,
+        history=document.history,
+    )
     return distinct(fault.cause for fault in result.faults)
 
 

@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from decimal import Decimal
 from enum import StrEnum
 
 import numpy as np
 
 from billing.engine.events import Occurrence, occurrences_in
+from billing.engine.history import History
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
 from billing.engine.tariff import Tariff
@@ -21,6 +23,7 @@ from ddd.values.messages import Message
 from ddd.values.periods import Period
 from ddd.values.readings import COLUMNS, Readings
 from ddd.values.series import Series, merge
+from ddd.values.units import format_quantity
 
 
 class DocumentKind(StrEnum):
@@ -61,6 +64,7 @@ class Document:
     """What a dynamic tariff needs of the supplier's series."""
     events: tuple[Occurrence, ...] = ()
     """Tariff events that the supplier reported, beside those in the log."""
+    history: History | None = None
 
     @property
     def name(self) -> str:
@@ -71,7 +75,8 @@ class Document:
 
     def occurrences(self) -> tuple[Occurrence, ...]:
         log = [entry for segment in self.segments for entry in segment.metering.log]
-        return (*occurrences_in(log), *self.events)
+        earlier = self.history.occurrences if self.history else ()
+        return (*earlier, *occurrences_in(log), *self.events)
 
     def phases(self) -> list[tuple[Phase, bool]]:
         """Each stretch of one tariff, and whether the gateway did its tariffing."""
@@ -106,6 +111,8 @@ def _pieces(value: object) -> Iterator[bytes]:
         yield from _pieces_of_readings(value)
     elif isinstance(value, Tariff):
         yield canonical.to_text(value).encode()
+    elif isinstance(value, Decimal):
+        yield format_quantity(value).encode()
     elif isinstance(value, Figures):
         yield figures_form.to_text(value).encode()
     elif isinstance(value, PriceSeries):

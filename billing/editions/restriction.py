@@ -6,14 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from billing.editions.document import Document, Segment
+from billing.engine.history import EarlierUse
 from ddd.values.periods import Period
-from ddd.values.series import ChannelKey
+from ddd.values.series import ChannelKey, Origin
 
 
 def restricted(document: Document, allowed: Callable[[ChannelKey], list[Period]]) -> Document:
     """Only the allowed readings, with no log, and no notes, which may speak of the others."""
     segments = tuple(_restricted(segment, allowed) for segment in document.segments)
-    return replace(document, segments=segments, notes=())
+    history = document.history
+    if history:
+        uses = tuple(use for use in history.uses if _is_allowed(use, document, allowed))
+        history = replace(history, uses=uses, occurrences=())
+    return replace(document, segments=segments, notes=(), history=history)
+
+
+def _is_allowed(
+    use: EarlierUse, document: Document, allowed: Callable[[ChannelKey], list[Period]]
+) -> bool:
+    """A formula may join any of the lists, so each must have been visible at that time."""
+    keys = {s.key for segment in document.segments for s in segment.metering.series}
+    has_formula = any(s.tariff and use.quantity in s.tariff.formulas for s in document.segments)
+    sources = [
+        key
+        for key in keys
+        if key.origin is Origin.ORIGINAL
+        and (has_formula or key.obis.measurand == use.quantity.measurand)
+    ]
+    return bool(sources) and not any(use.period.without(allowed(key)) for key in sources)
 
 
 def _restricted(segment: Segment, allowed: Callable[[ChannelKey], list[Period]]) -> Segment:

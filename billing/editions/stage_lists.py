@@ -19,7 +19,13 @@ def with_stage_lists(document: Document) -> Document:
     if not phases:
         return document
     occurrences = document.occurrences()
-    result = compute_registers(document.lists(), phases, document.meters(), occurrences=occurrences)
+    result = compute_registers(
+        document.lists(),
+        phases,
+        document.meters(),
+        occurrences=occurrences,
+        history=document.history,
+    )
     return replace(document, segments=tuple(_extended(s, result) for s in document.segments))
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from billing.engine import extremes
 from billing.engine.events import Occurrence
 from billing.engine.flows import Flows
+from billing.engine.history import EarlierUse, History, counting_starts, summed_up
 from billing.engine.inputs import (
     billable_lists,
     choose_lists,
@@ -24,7 +25,7 @@ from ddd.values.obis import Obis
 from ddd.values.periods import Period, hull
 from ddd.values.series import Series
 
-__all__ = ["billable_lists", "compute_registers"]
+__all__ = ["billable_lists", "compute_registers", "earlier_uses"]
 
 
 def compute_registers(
@@ -33,14 +34,11 @@ def compute_registers(
     meters: Meters | None = None,
     *,
     occurrences: Sequence[Occurrence] = (),
+    history: History | None = None,
 ) -> Registers:
     """`lists` hold one current reading for each instant, in order; `phases` are in order."""
-    meters = meters or Meters()
-    billable, warnings = choose_lists(lists)
-    failures = {
-        series.key.meter: meters.fatal_since(series.key.meter, lists) for series in billable
-    }
-    flows = Flows(lists=billable, meters=meters, failures=failures, tariff=None)
+    flows, warnings = _flows_of(lists, meters or Meters())
+    flows, billable = replace(flows, history=history or History()), flows.lists
     result = _compute(flows, phases, occurrences)
     period = hull(phase.period for phase in phases)
     if count := sum(count_estimates(series, period) for series in billable):
@@ -67,8 +65,47 @@ def compute_registers(
     return result
 
 
+def earlier_uses(
+    lists: Sequence[Series],
+    phases: Sequence[Phase],
+    meters: Meters,
+    *,
+    occurrences: Sequence[Occurrence],
+    period: Period,
+    tariff_since: int,
+) -> tuple[EarlierUse, ...]:
+    """What the phases need to know of a period before them, which `lists` cover."""
+    tariffs = [(phase.period.start, phase.tariff) for phase in phases if phase.tariff]
+    flows = replace(_flows_of(lists, meters)[0], tariff=tariffs[0][1])
+    cuts: dict[Obis, list[int]] = {}
+    credits = Registers()
+    for start, tariff in tariffs:
+        for quantity in tariff.quantities:
+            for since in counting_starts(tariff, quantity, start, occurrences):
+                cuts.setdefault(quantity, []).append(since)
+        for prepaid in tariff.prepaid:
+            quantity = tariff.stage(prepaid.stage).obis.quantity
+            draw_credit(credits, prepaid, quantity, period.end, flows)
+    for credit in credits.credits:
+        marks = (credit.exhausted_at, credit.cut_off_at, *(at for _left, at in credit.alerts))
+        cuts[credit.quantity] += filter(None, marks)
+    return tuple(
+        use
+        for quantity, instants in sorted(cuts.items())
+        if (advances := flows.earlier(quantity, max(min(instants), period.start), period.end)[0])
+        for use in summed_up(quantity, advances, [*instants, tariff_since])
+    )
+
+
+def _flows_of(lists: Sequence[Series], meters: Meters) -> tuple[Flows, list[Message]]:
+    billable, warnings = choose_lists(lists)
+    failures = {s.key.meter: meters.fatal_since(s.key.meter, lists) for s in billable}
+    return Flows(lists=billable, meters=meters, failures=failures, tariff=None), warnings
+
+
 def _compute(flows: Flows, phases: Sequence[Phase], occurrences: Sequence[Occurrence]) -> Registers:
     result = Registers()
+    flows = replace(flows, doubts=result.doubts, tariff_since=flows.history.tariff_starts(phases))
     for run in _runs(phases):
         tariff = run[0].tariff
         flows = replace(flows, tariff=tariff, by_boundaries=_is_by_boundaries(run[0]))
@@ -79,6 +116,7 @@ def _compute(flows: Flows, phases: Sequence[Phase], occurrences: Sequence[Occurr
         for period, tariff in run:
             if tariff:
                 _evaluate_load(result, tariff, period, flows)
+    result.warnings += result.doubts
     extremes.add_to_quantities(result, [phase.tariff for phase in phases if phase.tariff])
     if not result.quantities and not result.faults:
         result.faults.append(

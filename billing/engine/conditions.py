@@ -1,6 +1,6 @@
 """Thresholds, tiers and events: the stages that do not depend on the clock alone."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +11,7 @@ import numpy as np
 from billing.engine.errata import Bookings, Reason
 from billing.engine.events import Occurrence, windows_of
 from billing.engine.flows import Flows
+from billing.engine.history import last_reset, start_of_event
 from billing.engine.registers import Phase
 from billing.engine.rules import LoadLimit
 from billing.engine.schedule import instants_of
@@ -35,17 +36,18 @@ class Conditions:
     """Those of one quantity in one phase."""
 
     def __init__(
-        self, tariff: Tariff, quantity: Obis, period: Period, occurrences: Iterable[Occurrence]
+        self, tariff: Tariff, quantity: Obis, period: Period, occurrences: Sequence[Occurrence]
     ) -> None:
         self.tariff, self.quantity, self.period = tariff, quantity, period
         self.thresholds, self.tiers, self.events = tariff.conditions_of(quantity)
         self.windows = windows_of(self.events, occurrences, period)
         self.resets = instants_of(tariff.resets, period, tariff.zone) if self.tiers else []
+        self.event_since = start_of_event(tariff, quantity, period.start, occurrences)
         self.registers = {stage.number: stage.obis.register for stage in tariff.stages}
 
     @classmethod
     def of(
-        cls, phase: Phase, quantity: Obis, occurrences: Iterable[Occurrence]
+        cls, phase: Phase, quantity: Obis, occurrences: Sequence[Occurrence]
     ) -> "Conditions | None":
         if phase.tariff and any(phase.tariff.conditions_of(quantity)):
             return cls(phase.tariff, quantity, phase.period, occurrences)
@@ -74,22 +76,38 @@ class Conditions:
     def apply(self, bookings: Bookings, advances: Bookings, flows: Flows) -> Bookings:
         """`bookings` are the `advances`, assigned by `timeline`."""
         limits = [t.above for t in self.tiers] + [e.limit for e in self.events if e.limit]
-        finest = min([bookings.exponent, *(_exponent_of(limit) for limit in limits)])
+        start = self.period.start
+        tiers_since = last_reset(self.tariff, start) if self.tiers else start
+        in_tiers, in_event = (
+            flows.used_before(self.quantity, max(since, flows.tariff_since[self.period]), start)
+            for since in (tiers_since, self.event_since)
+        )
+        finest = min([bookings.exponent, *map(_exponent_of, [*limits, in_tiers, in_event])])
         bookings = bookings.at_exponent(finest)
         total = np.append(0, np.cumsum(bookings.amount))
         stretches = self.period.cut_at(self.resets)
         counted_from = total[[bookings.starting_in(stretch).start for stretch in stretches]]
 
-        def position(since: int, limit: Decimal) -> int:
-            return min(int(since) + int(Fraction(limit) / Fraction(10) ** finest), int(total[-1]))
+        def position(since: int, limit: Decimal, used: Decimal | int) -> int:
+            left = max(Fraction(limit - used), Fraction()) / Fraction(10) ** finest
+            return min(int(since) + int(left), int(total[-1]))
 
         event_ends = {
-            window: position(total[bookings.starting_in(window).start], event.limit)
+            window: position(
+                total[bookings.starting_in(window).start],
+                event.limit,
+                in_event if window.start == start else 0,
+            )
             for window, event in self.windows
             if event.limit is not None
         }
         tier_starts = {
-            tier: np.array([position(since, tier.above) for since in counted_from])
+            tier: np.array(
+                [
+                    position(since, tier.above, 0 if n else in_tiers)
+                    for n, since in enumerate(counted_from)
+                ]
+            )
             for tier in sorted(self.tiers, key=lambda tier: (tier.above, tier.during is not None))
         }
         cuts = [*event_ends.values(), *(at for starts in tier_starts.values() for at in starts)]

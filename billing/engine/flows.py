@@ -1,14 +1,16 @@
 """The advances of a quantity: meter by meter, or added up or joined by the tariff's formula."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from billing.engine import boundaries, errata, formula
 from billing.engine.errata import Bookings, Reason
+from billing.engine.history import History
 from billing.engine.inputs import quantity_of
 from billing.engine.meters import Meters
 from billing.engine.tariff import Tariff
@@ -17,7 +19,8 @@ from ddd.values.identifiers import normalise_device_id
 from ddd.values.messages import InputError, Message, quoted
 from ddd.values.obis import Obis
 from ddd.values.periods import Period
-from ddd.values.series import Kind, Series, require_same_unit
+from ddd.values.series import Kind, Series, exact_sum, require_same_unit
+from ddd.values.units import scaled
 
 _FORMULA_PLACES = 3
 
@@ -41,6 +44,42 @@ class Flows:
     warnings: list[Message] = field(default_factory=list)
     known: dict[tuple[Series, Period, int], Bookings] = field(default_factory=dict)
     """Shared by all copies, as stages, maxima and credits need the same advances."""
+
+    history: History = field(default_factory=History)
+    tariff_since: Mapping[Period, int] = field(default_factory=dict)
+    """By the period of each phase."""
+    doubts: list[Message] = field(default_factory=list)
+
+    def earlier(
+        self, quantity: Obis, since: int, until: int
+    ) -> tuple[Bookings | None, list[Period]]:
+        """The advances of a time before the billing period, and the parts of it that they miss."""
+        if (since := max(since, self.history.supplied_since or 0)) >= until:
+            return None, []
+        period = Period(since, until)
+        carried = self.history.advances(quantity, period)
+        parts = [carried] if carried else []
+        if (rest := carried.covered.end if carried else since) < until:
+            quiet = replace(self, by_boundaries=False, warnings=[])
+            if (flow := quiet.total(quantity, Period(rest, until))) and len(flow.advances):
+                parts.append(flow.advances)
+        advances = Bookings.join(parts) if parts else None
+        return advances, period.without(advances.stretches if advances else [])
+
+    def used_before(self, quantity: Obis, since: int, until: int) -> Decimal:
+        """As far as it is known. What is not puts the stages in doubt."""
+        advances, missing = self.earlier(quantity, since, until)
+        if missing:
+            self.doubts.append(
+                Message(
+                    "The stage depends on what was used since {since}, and there are no readings "
+                    "of {obis} for {missing}. That time is not counted.",
+                    since=format_local(since),
+                    obis=quantity,
+                    missing=missing[0],
+                )
+            )
+        return scaled(exact_sum(advances.amount), advances.exponent) if advances else Decimal(0)
 
     def peers(self, quantity: Obis) -> list[Series]:
         return [series for series in self.lists if quantity_of(series) == quantity]

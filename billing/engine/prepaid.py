@@ -1,6 +1,5 @@
 """TAF12: what is left of a credit, and when it ran out."""
 
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from math import ceil
@@ -23,13 +22,11 @@ def draw_credit(
     """Counts from the credit's start, also where that lies before the billing period."""
     if until <= prepaid.start:
         return
+    advances, missing = flows.earlier(quantity, prepaid.start, until)
     period = Period(prepaid.start, until)
-    flow = replace(flows, by_boundaries=False, warnings=[]).total(quantity, period)
-    subject = Message("the prepaid credit")
-    if flow is None or not len(advances := flow.advances):
-        result.warn_if_partial(subject, period, [])
+    result.warn_if_partial(Message("the prepaid credit"), period, period.without(missing))
+    if advances is None:
         return
-    result.warn_if_partial(subject, period, advances.stretches)
     used = np.cumsum(advances.amount)
 
     def reaches(remaining: Decimal) -> int | None:

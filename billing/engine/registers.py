@@ -66,6 +66,8 @@ class Registers:
     warnings: list[Message] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
     """Why the quantities are not those of the bill. A caller that needs them must refuse."""
+    doubts: list[Message] = field(default_factory=list)
+    """Why the stages may be wrong. They are among the warnings, and rule out a verdict."""
     maxima: list[Extreme] = field(default_factory=list)
     credits: list[Credit] = field(default_factory=list)
     with_substitutes: "Registers | None" = None
@@ -90,6 +92,7 @@ class Registers:
         self.bookings += other.bookings
         self.warnings += other.warnings
         self.faults += other.faults
+        self.doubts += other.doubts
 
     def warn_if_partial(self, subject: Message, period: Period, covered: Iterable[Period]) -> None:
         if missing := period.without(covered):

@@ -19,6 +19,8 @@ class TariffVersion(models.Model):
     name = models.CharField(_("name"), max_length=256)
     fingerprint = models.CharField(_("fingerprint"), max_length=64)
     canonical_form = models.TextField()
+    is_cumulative = models.BooleanField(default=False)
+    """Whether a period's result can depend on what came before it."""
     is_dynamic = models.BooleanField(_("dynamic"), default=False)
     created_at = models.DateTimeField(_("received"))
 

@@ -158,6 +158,9 @@ def _store(tariff: Tariff, supplier: Supplier, viewer: Viewer, now: datetime) ->
             "name": tariff.name,
             "canonical_form": canonical.to_text(tariff),
             "is_dynamic": bool(tariff.prices and tariff.prices.is_dynamic),
+            "is_cumulative": bool(
+                (tariff.tiers and tariff.resets) or tariff.events or tariff.prepaid
+            ),
             "created_at": now,
         },
     )

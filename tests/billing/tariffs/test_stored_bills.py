@@ -12,11 +12,20 @@ from billing.checking.bill_check import check_bill
 from billing.documents import storage
 from billing.documents.models import Document
 from billing.tariffs.models import Bill, TariffVersion
+from ddd.deliveries import processing
 from ddd.formats.archives import NamedFile
 from ddd.masterdata.access import Role, Viewer
 from tests.support.pricing import HT_NT, price_file, tariff_file
 from tests.support.shared import ar2418_schema, needs_shared
-from tests.support.world import NOW, SUPPLIER, USAGE_POINT, days, supplier_file
+from tests.support.world import (
+    NOW,
+    SUPPLIER,
+    USAGE_POINT,
+    days,
+    midnight,
+    readings_file,
+    supplier_file,
+)
 
 TEN_DAYS = days("2025-01-01", "2025-01-10")
 FIXED = tariff_file("vat: 0\nenergy: {HT: 1 EUR/kWh, NT: 1 EUR/kWh}", HT_NT)
@@ -300,3 +309,106 @@ class TestEvents:
         answer = Caller(world, "rival").post("events", self.EVENTS, usage_point=USAGE_POINT)
 
         assert "no contract" in answer.json()["detail"]
+
+
+class TestWhatCameBefore:
+    """The bill is for 11 to 20 January. The ten days before it used 9.6 kWh as well."""
+
+    LATER = days("2025-01-11", "2025-01-20")
+    BOTH = days("2025-01-01", "2025-01-20")
+    PRICES = "vat: 0\nenergy: {low: 1 EUR/kWh, high: 2 EUR/kWh}"
+    TIERS = tariff_file(
+        PRICES, "stages: [low, high]\ntiers: [{stage: high, above: 12 kWh}]\nresets: yearly"
+    )
+    WHEN = {"from": "2025-01-11", "to": "2025-01-21"}
+
+    def test_yearly_tiers_count_from_new_year_in_the_document_alone(self, world, supplier):
+        world.deliver(self.BOTH)
+        supplier.assign(self.TIERS)
+
+        assert supplier.bill("16.80", **self.WHEN)["state"] == "agrees"  # 2.4 + 2 × 7.2
+        world.work()
+
+        for viewer in (None, Viewer(Role.SUPPLIER, world.supplier.pk)):
+            assert check_bill(complete_edition(world, viewer))["verdict"]["outcome"] == "agrees"
+
+    @pytest.mark.parametrize(("name", "total"), [(b"Test", "16.80"), (b"Other", "12.00")])
+    def test_tiers_start_anew_only_under_a_new_name(self, world, supplier, name, total):
+        world.deliver(self.BOTH)
+        supplier.assign(FIXED)
+        tiers = NamedFile("t", self.TIERS.data.replace(b"Test", name))
+        supplier.post("tariffs", tiers, usage_point=USAGE_POINT, **{"from": "2025-01-06"})
+
+        assert supplier.bill(total, **self.WHEN)["state"] == "agrees"
+
+    def test_plain_files_need_the_earlier_readings(self):
+        options = {"tariff": self.TIERS, "bill": NamedFile("b", b"amounts: {total: 16.80}")}
+        options |= {"start": self.LATER.start, "end": self.LATER.end}
+
+        verdicts = [
+            check_bill(readings_file(p), **options)["verdict"] for p in (self.BOTH, self.LATER)
+        ]
+
+        assert [verdict["outcome"] for verdict in verdicts] == ["agrees", "cannot_be_checked"]
+        assert "used since 2025-01-01" in verdicts[1]["money"]["reasons"][0]
+
+    def test_there_is_no_verdict_until_the_earlier_readings_arrive(self, world, supplier):
+        world.deliver(self.LATER)
+        supplier.assign(self.TIERS)
+        supplier.bill("16.80", **self.WHEN)
+        world.work()
+        assert supplier.states() == {"R-1": "cannot_be_checked"}
+
+        world.deliver(days("2025-01-01", "2025-01-03"))
+        world.deliver(days("2025-01-04", "2025-01-08"))
+        world.work(NOW.replace(hour=13))
+
+        assert supplier.states() == {"R-1": "agrees"}
+
+    def test_a_supplier_learns_nothing_of_a_time_that_it_may_not_see(self, world, supplier):
+        world.deliver(self.BOTH)
+        supplier.assign(self.TIERS)
+        world.change(world.profile, starts_at=self.LATER.starts_at)
+
+        assert supplier.bill("16.80", **self.WHEN)["state"] == "cannot_be_checked"
+        world.work()
+
+        copy = complete_edition(world, Viewer(Role.SUPPLIER, world.supplier.pk))
+        assert b"earlierUse" in complete_edition(world).data
+        assert b"earlierUse" not in copy.data
+
+    def test_a_later_start_of_supply_withdraws_the_sum_and_counts_anew(self, world, supplier):
+        world.deliver(self.BOTH)
+        supplier.assign(self.TIERS)
+        supplier.bill("12.00", **self.WHEN)  # 4.8 kWh before it: 7.2 + 2 × 2.4
+        world.work()
+
+        world.change(world.contract, starts_at=midnight("2025-01-06"))
+        world.work(NOW.replace(hour=13))
+
+        versions = world.document("abrechnung").versions.order_by("number")
+        assert [version.withdrawn_at is None for version in versions] == [False, True]
+        assert supplier.states() == {"R-1": "agrees"}
+
+    def test_a_logged_event_stays_in_force_with_what_is_left_of_its_limit(self, world, supplier):
+        logged = readings_file(self.BOTH, log=[(self.LATER.start - 7200, "x")])
+        with_id = logged.data.replace(b"<level>", b"<type><eventId>7</eventId></type><level>")
+        processing.ingest(NamedFile("in.xml", with_id), actor="test", now=NOW)
+        event = "events: [{id: 7, stage: high, duration: 24 h, limit: 200 Wh}]"
+        supplier.assign(tariff_file(self.PRICES, f"stages: [low, high]\n{event}"))
+        supplier.bill(**self.WHEN)
+        world.work()
+
+        assert check_bill(complete_edition(world))["registers"]["1-0:1.8.2"] == "120"
+
+    def test_a_prepaid_credit_keeps_the_time_at_which_it_ran_out(self, world, supplier):
+        world.deliver(self.BOTH)
+        prepaid = "prepaid: {energy: 4.8 kWh, start: 2025-01-01, tolerance: 24 h}"
+        supplier.assign(tariff_file("vat: 0\nenergy: 1 EUR/kWh", prepaid))
+        supplier.bill(**self.WHEN)
+        world.work()
+
+        (credit,) = check_bill(complete_edition(world))["prepaid"]
+
+        assert (credit["used"], credit["used_after_cut_off"]) == ("19200", "13440")
+        assert credit["exhausted_at"] == "2025-01-05T23:00:00Z"

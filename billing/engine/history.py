@@ -1,0 +1,97 @@
+"""What happened before a billing period, as far as tiers, event limits and credits depend on it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from billing.engine.errata import Bookings, unassigned
+from billing.engine.events import Occurrence, windows_of
+from billing.engine.registers import Phase
+from billing.engine.schedule import instants_of
+from billing.engine.tariff import Tariff
+from ddd.values.clock import DAY, END_OF_TIME
+from ddd.values.obis import Obis
+from ddd.values.periods import ALWAYS, Period
+from ddd.values.series import exact_sum
+from ddd.values.units import scaled
+
+_LONGEST_TIER_PERIOD = 367 * DAY
+
+
+class EarlierUse(NamedTuple):
+    quantity: Obis
+    period: Period
+    amount: Decimal
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class History:
+    """Stands in for readings and a log that a document does not hold."""
+
+    uses: tuple[EarlierUse, ...] = ()
+    """In order, and cut wherever something starts to count or a credit reaches a limit."""
+    occurrences: tuple[Occurrence, ...] = ()
+    """From the log."""
+    supplied_since: int | None = None
+    """Nothing before the start of supply counts."""
+    tariff_since: int | None = None
+    """When the first phase's tariff began. Its tiers and events count nothing before that."""
+
+    def tariff_starts(self, phases: Sequence[Phase]) -> dict[Period, int]:
+        """Since when each phase's tariff has held. Versions with one name are one tariff."""
+        starts = {phases[0].period: self.tariff_since or 0}
+        for before, phase in pairwise(phases):
+            names = {each.tariff and each.tariff.name for each in (before, phase)}
+            starts[phase.period] = starts[before.period] if len(names) == 1 else phase.period.start
+        return starts
+
+    def advances(self, quantity: Obis, period: Period) -> Bookings | None:
+        uses = [
+            use
+            for use in self.uses
+            if use.quantity == quantity and period.overlap(use.period) == use.period
+        ]
+        if not uses:
+            return None
+        exponent = min(int(use.amount.as_tuple().exponent) for use in uses)
+        start, end, amount = np.array(
+            [(use.period.start, use.period.end, int(use.amount.scaleb(-exponent))) for use in uses]
+        ).T
+        return unassigned(start, end, amount, np.zeros_like(start), exponent)
+
+
+def last_reset(tariff: Tariff, instant: int) -> int:
+    """Since when tiers count. Without resets, each billing period counts for itself."""
+    before = Period(max(instant - _LONGEST_TIER_PERIOD, 0), instant + 1)
+    return max(instants_of(tariff.resets, before, tariff.zone), default=instant)
+
+
+def start_of_event(tariff: Tariff, quantity: Obis, at: int, seen: Sequence[Occurrence]) -> int:
+    """When the event began that is in force at an instant and has a limit; else that instant."""
+    windows = windows_of(tariff.conditions_of(quantity)[2], seen, ALWAYS)
+    limited = (window for window, event in windows if event.limit is not None)
+    return next((window.start for window in limited if window.start <= at < window.end), at)
+
+
+def counting_starts(
+    tariff: Tariff, quantity: Obis, at: int, occurrences: Sequence[Occurrence]
+) -> list[int]:
+    """The instants before `at` from which something is still being counted, in order."""
+    starts = {start_of_event(tariff, quantity, at, occurrences)}
+    if tariff.conditions_of(quantity)[1]:
+        starts.add(last_reset(tariff, at))
+    starts |= {p.start for p in tariff.prepaid if tariff.stage(p.stage).obis.quantity == quantity}
+    return sorted(start for start in starts if start < at)
+
+
+def summed_up(quantity: Obis, advances: Bookings, cuts: Sequence[int]) -> Iterator[EarlierUse]:
+    """As few entries as the cuts and the holes in the advances allow."""
+    part = np.searchsorted(sorted([*cuts, END_OF_TIME]), advances.start, side="right")
+    is_break = (np.diff(part) > 0) | (advances.start[1:] > advances.end[:-1])
+    for rows in np.split(np.arange(len(advances)), np.flatnonzero(is_break) + 1):
+        run = advances[rows]
+        yield EarlierUse(quantity, run.covered, scaled(exact_sum(run.amount), run.exponent))
