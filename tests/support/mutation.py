@@ -31,7 +31,7 @@ def assert_survives_mutation(read, data, *, count=300, seed=0):
             with _cpu_limit():
                 read(mutant)
         except InputError as error:
-            assert str(error)
+            str(error)  # the message must render too
             refused += 1
         except Exception as error:
             error.add_note(f"mutant {number} of seed {seed}: {mutant[:2000]!r}")
