@@ -29,7 +29,8 @@ LONGEST_INTERVAL = HOUR
 def shows_load(advances: Bookings) -> Flags:
     """Whether each advance's mean power is known, as it lies between two valid neighbours."""
     is_short = advances.end - advances.start <= LONGEST_INTERVAL
-    return np.logical_and(advances.reason == Reason.IN_STAGE, is_short)
+    is_known: Flags = (advances.reason == Reason.IN_STAGE) & is_short
+    return is_known
 
 
 class Conditions:

@@ -13,6 +13,7 @@ from ddd.values.periods import Period
 
 HOLIDAY_YEARS = (2010, 2050)
 
+_COUNTRIES = ("DE", "CH", "AT")
 _WEEKDAY_NAMES = (
     "mo mon monday",
     "tu di tue tuesday",
@@ -40,7 +41,7 @@ class Holidays(NamedTuple):
 
 def read_holidays(item: Item, zone: ZoneInfo) -> Holidays:
     """The dates go into the tariff, so that no later version of the library changes it."""
-    from holidays.countries import AT, CH, DE  # slow to import, and seldom needed
+    from holidays import country_holidays  # slow to import, and seldom needed
 
     region, (first, last) = item, HOLIDAY_YEARS
     if item.is_mapping:
@@ -51,12 +52,12 @@ def read_holidays(item: Item, zone: ZoneInfo) -> Holidays:
                 raise years.unexpected(Message("the first and the last year, such as [2025, 2030]"))
             first, last = numbers[0], numbers[-1]
     regions = {
-        f"{calendar.country}-{part}".removesuffix("-"): (calendar, part)
-        for calendar in (DE, CH, AT)
-        for part in ("", *calendar.subdivisions)
+        f"{country}-{part}".removesuffix("-"): (country, part)
+        for country in _COUNTRIES
+        for part in ("", *country_holidays(country).subdivisions)
     }
-    calendar, part = region.as_choice(regions)
-    dates = frozenset(calendar(subdiv=part or None, years=range(first, last + 1)))
+    country, part = region.as_choice(regions)
+    dates = frozenset(country_holidays(country, part or None, range(first, last + 1)))
     return Holidays(dates, Period.of_days(date(first, 1, 1), date(last, 12, 31), zone))
 
 

@@ -75,6 +75,8 @@ class Series:
 
     @property
     def label(self) -> Message:
+        if not self.meter_id:
+            return Message("{obis}", obis=self.obis)
         return Message("{obis} of meter {meter}", obis=self.obis, meter=self.meter_id)
 
     @property
