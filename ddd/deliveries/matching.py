@@ -114,7 +114,7 @@ def _installations(
 
 
 def _taf_warnings(usage_point: UsagePoint, metering: Metering, span: Period) -> list[Message]:
-    """Where a file names no TAF, the back-office and the documents compare with the profiles."""
+    """The profiles are compared with the contract when master data or a tariff is entered."""
     if not metering.taf:
         return []
     contracts = Contract.objects.filter(overlapping(span), usage_point=usage_point)

@@ -33,6 +33,8 @@ class Command(DatabaseCommand):
         arguments.add_reading_options(parser)
 
     def run(self, **options: Any) -> Result:
+        if options["trust"]:
+            raise InputError("Stored readings are checked against the trust store, not --trust.")
         names = ("usage_point", "meter", "gateway", "customer", "supplier", "log")
         instructions = replace(
             Instructions.from_texts({name: options[name] for name in names}),
