@@ -27,7 +27,7 @@ class Identified(models.Model):
     def __str__(self) -> str:
         return str(self.identifier)
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         self.key = self.normalise(self.identifier)
         super().save(**options)
 
@@ -106,7 +106,7 @@ class Customer(models.Model):
     def __str__(self) -> str:
         return self.name
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         self.reference = normalise_id(self.reference or "") or None
         super().save(**options)
 
@@ -226,7 +226,7 @@ class Contract(AtUsagePoint):
     def __str__(self) -> str:
         return f"{self.customer_number}, {self.usage_point}, {self.get_direction_display()}"
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         self.market_location = normalise_id(self.market_location)
         super().save(**options)
 

@@ -24,8 +24,8 @@ def pack_numbers(readings: Readings) -> bytes:
     matrix[_CAPTURE] -= matrix[_TARGET]
     steps = np.diff(matrix)
     zigzag = (steps << 1) ^ (steps >> 63)  # small negative steps get small codes too
-    planes = zigzag.view(np.uint8).reshape(len(COLUMNS), -1, _WIDTH).transpose(0, 2, 1)
-    planes = planes.reshape(_PLANES, len(readings) - 1)
+    by_byte = zigzag.view(np.uint8).reshape(len(COLUMNS), -1, _WIDTH).transpose(0, 2, 1)
+    planes = by_byte.reshape(_PLANES, len(readings) - 1)
     is_used = planes.any(axis=1)
     body = matrix[:, 0].tobytes() + np.packbits(is_used).tobytes() + planes[is_used].tobytes()
     return _HEAD.pack(VERSION, len(readings)) + zlib.compress(body)

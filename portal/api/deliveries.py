@@ -79,7 +79,7 @@ class Deliveries(
         """Many files in the form field `file`, or a zip. Each becomes a delivery of its own."""
         is_form = request.content_type.startswith("multipart/form-data")
         parts = request.FILES.getlist("file") if is_form else []
-        files = [NamedFile(part.name, read_limited(part)) for part in parts]
+        files = [NamedFile(part.name or "upload", read_limited(part)) for part in parts]
         receipts = receive_upload(files or [uploaded_file(request)], **_terms(request))
         results = [ReceiptSerializer(receipt).data for receipt in receipts]
         return Response({"results": results}, status.HTTP_202_ACCEPTED)

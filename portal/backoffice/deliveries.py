@@ -90,7 +90,7 @@ class UploadForm(forms.Form):
 
 @admin.register(Delivery)
 class DeliveryAdmin(ReadOnlyAdmin):
-    list_display = ["name", "received_at", "sender", "state", "readings", "conflicts"]
+    list_display = ("name", "received_at", "sender", "state", "readings", "conflicts")
     fields = [
         *list_display,
         *("new_readings", "format", "size", "sha256", "instructions", "released_by", "report"),

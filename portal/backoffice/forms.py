@@ -30,7 +30,7 @@ def form_page(
     permissions: Iterable[str],
 ) -> HttpResponse:
     """`act` gets the cleaned fields. Its input errors are shown as the form's."""
-    if not request.user.has_perms(permissions):  # type: ignore[union-attr]
+    if not request.user.has_perms(permissions):
         raise PermissionDenied
     results = None
     if request.method != "POST":

@@ -163,7 +163,7 @@ class MeterInstallationAdmin(MasterDataAdmin):
 
 @admin.register(models.Contract)
 class ContractAdmin(MasterDataAdmin):
-    list_display = ["customer", "usage_point", "direction", "supplier", "starts_at", "ends_at"]
+    list_display = ("customer", "usage_point", "direction", "supplier", "starts_at", "ends_at")
     fields = [*list_display, "customer_number", "market_location", "taf", "taf_check"]
     readonly_fields = ["taf_check"]
     list_filter = ["direction", "taf"]
@@ -184,7 +184,7 @@ class ContractAdmin(MasterDataAdmin):
 
 @admin.register(models.EvaluationProfile)
 class EvaluationProfileAdmin(MasterDataAdmin):
-    list_display = ["name", "usage_point", "taf", "starts_at", "ends_at"]
+    list_display = ("name", "usage_point", "taf", "starts_at", "ends_at")
     list_filter = ["taf"]
     autocomplete_fields = ["usage_point", "meters", "recipients"]
     search_fields = ["name", "usage_point__key"]

@@ -76,7 +76,7 @@ def _link_to_form(channel_id: int, **initial: str) -> str:
 
 @admin.register(Finding)
 class FindingAdmin(ReadOnlyAdmin):
-    list_display = ["problem", "usage_point", "text", "state", "found_at", "remedy"]
+    list_display = ("problem", "usage_point", "text", "state", "found_at", "remedy")
     fields = [*list_display, "closed_at"]
     list_filter = ["state", "problem"]
     list_select_related = ["usage_point"]
@@ -103,7 +103,7 @@ class FindingAdmin(ReadOnlyAdmin):
 
 @admin.register(Adjustment)
 class AdjustmentAdmin(ReadOnlyAdmin):
-    list_display = ["channel", "method", "starts_at", "ends_at", "count", "actor", "made_at"]
+    list_display = ("channel", "method", "starts_at", "ends_at", "count", "actor", "made_at")
     fields = [*list_display, "reference_day", "reason"]
     list_filter = ["method"]
     search_fields = ["channel__usage_point__key"]

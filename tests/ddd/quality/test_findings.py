@@ -3,14 +3,17 @@ from decimal import Decimal
 
 import pytest
 
+from billing.documents.storage import edition_for, stream_member
 from ddd.quality import checking, silence, substitutes
 from ddd.quality.models import Adjustment, Finding
 from ddd.readings import rows, verification
 from ddd.readings.models import Channel, DayOfReadings
+from ddd.trust.models import OperatorKey
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from ddd.values.verdicts import Verdict
 from portal.accounts.viewers import viewer_of
+from tests.support import evidence
 from tests.support.stored import lists, quantities
 from tests.support.world import NOW, OPERATOR, days, meter_reading
 
@@ -105,6 +108,19 @@ class TestASubstitute:
         assert series.readings.quality.tolist() == [0, 0, 0, 9, 9, 9, 0, 0, 0]
         assert series.readings.count_verdicts() == {Verdict.VALID: 3}
         assert findings() == []
+
+    def test_still_verifies_from_the_abrechnung_alone(self, world, channel):
+        substitutes.interpolate(channel, quarters(2, 6), **TERMS)
+        world.bill(quarters(0, 8))
+        world.work()
+        edition = edition_for(OPERATOR, world.document("abrechnung").versions.get(), "complete")
+
+        xml = b"".join(stream_member(edition, edition.files[0]["name"]))
+
+        certificate = bytes(OperatorKey.objects.get().content)
+        contents = evidence.read(xml, trusted=(certificate,))
+        assert certificate in [c.content for c in contents.meterings[0].certificates]
+        assert evidence.lists(contents)[0].readings.count_verdicts() == {Verdict.VALID: 3}
 
     def test_comes_from_a_reference_day(self, world, channel):
         world.deliver(days("2025-01-05", "2025-01-05"))
