@@ -6,15 +6,15 @@ from functools import cache
 import pytest
 
 from billing.checking.bill_check import check_bill
-from ddd.values.clock import format_utc, parse_instant
 from ddd.values.messages import InputError
-from tests.support.shared import needs_shared, shared_file, shared_json
+from tests.support.shared import needs_shared, shared_file
+from tests.support.trudi_cases import cases, in_utc
 
 pytestmark = needs_shared
 
-PAIRS = shared_json("trudi/cases.json").get("pairs", [])
 FAULTS = {
     "boundary_reading_missing_or_invalid": "boundary reading",
+    "period_not_on_first_of_month": "no boundary reading",  # its end lies beyond the readings
     "no_valid_reading": "no valid reading",
     "unknown_day_id": "unknown day id",
 }
@@ -22,14 +22,15 @@ LIMITS = {
     "too_many_original_lists": "TAF1 for at most 3 lists",
     "derived_list_present": "no derived register",
     "more_stages_than_lists": "no more stages than lists",
+    "period_length_unsupported": "1, 2, 3, 6 or 12 whole months",
+    "no_original_list": "the gateway's own derived registers",
     "calendar_day_count": "exactly the period's days",
     "billing_period_under_one_day": "starts and ends on the same day",
 }
 
 
 def each(condition):
-    pairs = [pair for pair in PAIRS if condition(pair)]
-    return pytest.mark.parametrize("pair", pairs, ids=[pair["id"] for pair in pairs])
+    return pytest.mark.parametrize("pair", cases("pairs", condition))
 
 
 def refusal(pair):
@@ -59,8 +60,8 @@ class TestCheckBill:
         for quantity in {code.rpartition(".")[0] for code in expected}:
             parts = [Decimal(v) for code, v in expected.items() if code.startswith(quantity)]
             assert Decimal(result["registers"][f"{quantity}.0"]) == sum(parts)
-        assert result["from"] == format_utc(parse_instant(pair["begin"]))
-        assert result["to"] == format_utc(parse_instant(pair["end"]))
+        assert result["from"] == in_utc(pair["begin"])
+        assert result["to"] == in_utc(pair["end"])
 
     @each(lambda pair: "difference" in pair)
     def test_names_the_departure_where_trudi_differs(self, pair):
@@ -93,4 +94,5 @@ class TestCheckBill:
 
         for code, extreme in by_code(pair["extremes_w"]).items():
             assert result["registers"][code] == extreme["value"]
+            assert in_utc(extreme["time"]) in str(result["maxima"][code])
         assert "fatal error" in " ".join(result["warnings"])
