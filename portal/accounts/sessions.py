@@ -19,7 +19,8 @@ _PROVED_BY, _LOGGED_IN_AT, _RENEWED_AT = "second_factor_of", "logged_in_at", "re
 
 
 def second_factors(user: User) -> QuerySet[Authenticator]:
-    return Authenticator.objects.filter(user=user).exclude(type=Authenticator.Type.RECOVERY_CODES)
+    every: QuerySet[Authenticator] = Authenticator.objects.filter(user=user)
+    return every.exclude(type=Authenticator.Type.RECOVERY_CODES)
 
 
 def note_login(request: HttpRequest, **_signal: object) -> None:

@@ -65,7 +65,7 @@ def _note_row(instance: Model, **_signal: object) -> None:
 
 
 def _record(request: HttpRequest, loaded: _Loaded) -> None:
-    contracts = Contract.objects.filter(pk__in=loaded.contracts - {None})
+    contracts = Contract.objects.filter(pk__in=list(filter(None, loaded.contracts)))
     customers = filter(None, loaded.customers | set(contracts.values_list("customer", flat=True)))
     area = {"admin": "backoffice", "api": "api"}.get(request.path_info.split("/")[1], "pages")
     entry = {

@@ -30,6 +30,8 @@ for _label in ("auth", "account", "mfa", "usersessions"):
     import_module(f"{_app.name}.admin")
     admin.site.unregister([model for model in _app.get_models() if admin.site.is_registered(model)])
 
+_FACTS = ("username", "email", "customer", "supplier", "is_staff", "is_active")
+
 fresh = method_decorator(fresh_login_required)
 
 
@@ -57,12 +59,12 @@ class ResetForm(forms.Form):
 
 @admin.register(User)
 class UserAdmin(admin.ModelAdmin[User]):
-    list_display = ["username", "email", "customer", "supplier", "is_staff", "is_active"]
+    list_display = _FACTS
     list_select_related = ["customer", "supplier"]
     list_filter = ["is_active", "is_staff"]
     search_fields = ["username", "email", "customer__name", "supplier__name"]
     ordering = ["username"]
-    readonly_fields = [*list_display, "last_login", "second_factor"]
+    readonly_fields = [*_FACTS, "last_login", "second_factor"]
     actions = ["revoke"]
 
     def get_fields(self, request: HttpRequest, obj: User | None = None) -> list[Any]:

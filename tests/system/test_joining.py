@@ -19,12 +19,15 @@ _PHONES_SENSOR = {
     "hasUserVerification": True,
     "isUserVerified": True,
 }
+_checked = set()
 
 
 def arrive(page, heading):
     expect(page.get_by_role("heading", level=1)).to_have_text(heading, timeout=30_000)
     assert not re.search(r"(?i)\b(du|dein\w*|dich)\b", page.inner_text("body"))
-    check(page)
+    if heading not in _checked:  # axe is slow
+        _checked.add(heading)
+        check(page)
 
 
 def follow(page, name, role="link"):
@@ -39,8 +42,9 @@ def type_in(page, **fields):
 
 def choose_password(page, link):
     page.goto(link[link.index("/accounts/") :])
+    arrive(page, "Zugang einrichten")
     follow(page, "Weiter", "button")
-    expect(page.get_by_role("heading", level=1)).to_have_text("Passwort wählen")
+    arrive(page, "Passwort wählen")
     type_in(page, password1=NEW_PASSWORD, password2=NEW_PASSWORD)
     page.wait_for_url("**/second-factor/")
 
