@@ -11,6 +11,8 @@ from ddd.values.messages import InputError, Message, quoted
 _MISSING = {"", "-", "--", "---", "–", "—", "n/a", "#n/a", "#nv", "na", "n.a.", "n.v.", "k.a."}
 _MISSING |= {"nan", "null", "none"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]{0,18})?|[.,][0-9]{1,18})")
+_COULD_BE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_MAX_TYPED_KWH = 10**12
 _BRACKETED = re.compile(r"\((.*)\)|(.*[0-9])-")
 
 
@@ -33,6 +35,24 @@ def plain_number(text: str) -> Decimal | None:
     """For formats without a thousands separator, where either decimal sign is unambiguous."""
     text = text.strip()
     return Decimal(text.replace(",", ".")) if _PLAIN.fullmatch(text) else None
+
+
+def typed_watt_hours(text: str) -> int:
+    """From kWh as a person types them: with either decimal sign, and Swiss apostrophes."""
+    kwh = plain_number(re.sub(r"(?<=[0-9])['’ ](?=[0-9]{3})", "", text))
+    if kwh is None or not 0 <= kwh < _MAX_TYPED_KWH:
+        raise InputError(
+            "{text} is no quantity in kWh. Give one such as 1234.5, not below zero.",
+            text=quoted(text),
+        )
+    if _COULD_BE_THOUSANDS.fullmatch(text.strip()):
+        raise InputError(
+            "{text} may have decimals or thousands. Write it with a decimal point, or with none.",
+            text=quoted(text),
+        )
+    if kwh * 1000 % 1:
+        raise InputError("{text} has more than three decimals.", text=quoted(text))
+    return int(kwh * 1000)
 
 
 def is_missing(cell: str) -> bool:

@@ -20,16 +20,16 @@ from ddd.values.status import Grade
 
 _ROOT = re.compile(r"ValidatedMeteredData(_[0-9]+)?")
 _HEADER = "ValidatedMeteredData_HeaderInformation"
-_ORIGINAL, _REPLACEMENT = "9", "5"
-_ACTIVE, _REACTIVE = "8716867000030", "8716867000047"
-_POINTS = ("ConsumptionMeteringPoint", "ProductionMeteringPoint", "ExchangeMeteringPoint")
+ORIGINAL, REPLACEMENT = "9", "5"
+ACTIVE, _REACTIVE = "8716867000030", "8716867000047"
+POINTS = ("ConsumptionMeteringPoint", "ProductionMeteringPoint", "ExchangeMeteringPoint")
 _MEASURANDS = {
-    (_POINTS[0], _ACTIVE): 1,
-    (_POINTS[1], _ACTIVE): 2,
-    (_POINTS[0], _REACTIVE): 3,
-    (_POINTS[1], _REACTIVE): 4,
+    (POINTS[0], ACTIVE): 1,
+    (POINTS[1], ACTIVE): 2,
+    (POINTS[0], _REACTIVE): 3,
+    (POINTS[1], _REACTIVE): 4,
 }
-_GRADES = {"": Grade.TRUE, "56": Grade.ESTIMATED, "21": Grade.PROVISIONAL}
+GRADES = {"": Grade.TRUE, "56": Grade.ESTIMATED, "21": Grade.PROVISIONAL}
 
 
 def recognises(data: bytes) -> bool:
@@ -40,7 +40,7 @@ def read(data: bytes, _options: Options) -> Parsed:
     root = safe_xml.parse(safe_xml.as_utf8(data))
     header = _without(root, "MeteringData").require(_HEADER)
     document = header.require("InstanceDocument")
-    if (status := document.require("Status")).text.strip() not in (_ORIGINAL, _REPLACEMENT):
+    if (status := document.require("Status")).text.strip() not in (ORIGINAL, REPLACEMENT):
         raise status.unexpected(Message("9 for an original or 5 for a replacement"))
     warnings: list[Message] = []
     created = document.require("Creation").as_instant()
@@ -58,9 +58,9 @@ def _read_block(
     element: etree._Element, created: int, reference: str, warnings: list[Message]
 ) -> Metering:
     block = _without(element, "Observation")
-    point = next((child for child in block.children if child.name in _POINTS), None)
+    point = next((child for child in block.children if child.name in POINTS), None)
     if point is None:
-        raise missing(block.name, _POINTS[0], line=block.line)
+        raise missing(block.name, POINTS[0], line=block.line)
     usage_point_id = _code(point)
     start = block.require("Interval/StartDateTime").as_instant()
     end = block.require("Interval/EndDateTime").as_instant()
@@ -105,9 +105,9 @@ def _read_observation(observation: Node, count: int) -> tuple[int, Decimal, Grad
     if (value := plain_number(volume.text)) is None:
         raise volume.unexpected(Message("a number"))
     condition = observation.find("Condition")
-    if condition and condition.text.strip() not in _GRADES:
+    if condition and condition.text.strip() not in GRADES:
         raise condition.unexpected(Message("21 for temporary or 56 for estimated"))
-    return position, value, _GRADES[condition.text.strip() if condition else ""]
+    return position, value, GRADES[condition.text.strip() if condition else ""]
 
 
 def _with_placeholders(

@@ -1,0 +1,122 @@
+"""The Swiss tariff-band profile (HWK-CH 5.2): energy spread evenly over its band's time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from billing.engine.tariff import Tariff
+from billing.engine.timeline import Timeline, timeline_of
+from ddd.values.clock import QUARTER_HOUR, Int64s, format_local
+from ddd.values.messages import InputError
+from ddd.values.obis import IMPORT
+from ddd.values.periods import Period, hull
+from ddd.values.readings import Flags
+
+ZURICH = ZoneInfo("Europe/Zurich")
+HIGH, LOW = 1, 2
+"""The registers of HT and NT."""
+BAND_NAMES = {HIGH: "HT", LOW: "NT"}
+
+
+class Split(NamedTuple):
+    """Watt-hours or quarter hours, for each band."""
+
+    high: int
+    low: int
+
+    @property
+    def total(self) -> int:
+        return self.high + self.low
+
+    @classmethod
+    def by_share(cls, total: int, high_share: Fraction) -> Self:
+        high = rounded(total * high_share)
+        return cls(high, total - high)
+
+
+def rounded(value: Fraction) -> int:
+    """A half goes away from zero, as in the handbook's spreadsheet."""
+    whole = (2 * abs(value.numerator) + value.denominator) // (2 * value.denominator)
+    return whole if value >= 0 else -whole
+
+
+def spread(watt_hours: int, count: int, first: int, stop: int) -> Int64s:
+    """Values `first` to `stop` of round(E/n × (i + 1)) − round(E/n × i), in whole numbers."""
+    each, rest = divmod(watt_hours, count)  # only the rest is multiplied, so nothing overflows
+    reached = (2 * rest * np.arange(first, stop + 1) + count) // (2 * count)
+    return each + reached[1:] - reached[:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Which quarter hours of a period are HT."""
+
+    period: Period
+    is_high: Flags
+
+    @classmethod
+    def of(cls, tariffs: Sequence[tuple[Period, Tariff]]) -> Self:
+        """From tariffs that follow each other without a gap."""
+        period = hull(part for part, _tariff in tariffs)
+        timeline = Timeline.join([timeline_of(tariff, IMPORT, part) for part, tariff in tariffs])
+        for instant in (*timeline.since.tolist(), period.end):
+            if instant % QUARTER_HOUR:
+                raise InputError(
+                    "A profile is made of whole quarter hours, so nothing can start or end at "
+                    "{time}.",
+                    time=format_local(instant, ZURICH),
+                )
+        return cls(period, timeline.register_at(quarter_hours(period)) == HIGH)
+
+    def within(self, period: Period) -> Flags:
+        return self.is_high[self._index(period.start) : self._index(period.end)]
+
+    def count(self, start: int, end: int) -> Split:
+        """Negative if the end comes first."""
+        first, stop = self._index(start), self._index(end)
+        high = int(self._high_before[stop] - self._high_before[first])
+        return Split(high, stop - first - high)
+
+    def roll_out(self, period: Period, energy: Split, part: Period | None = None) -> Int64s:
+        """The watt-hours of each quarter hour of a reading period, or of just a part of it."""
+        part = part or period
+        is_high = self.within(part)
+        values = np.zeros(len(is_high), dtype=np.int64)
+        counts, firsts, stops = (
+            self.count(period.start, end) for end in (period.end, part.start, part.end)
+        )
+        for name, is_in_band, watt_hours, count, first, stop in zip(
+            BAND_NAMES.values(), (is_high, ~is_high), energy, counts, firsts, stops, strict=True
+        ):
+            if count:
+                values[is_in_band] = spread(watt_hours, count, first, stop)
+            elif watt_hours:
+                raise InputError(
+                    "There is energy for {band}, but {period} has no quarter hour of that band.",
+                    band=name,
+                    period=period,
+                )
+        return values
+
+    def add_up(self, period: Period, values: Int64s) -> Split:
+        high = int(values[self.within(period)].sum())
+        return Split(high, int(values.sum()) - high)
+
+    @cached_property
+    def _high_before(self) -> Int64s:
+        return np.concatenate([[0], np.cumsum(self.is_high)])
+
+    def _index(self, instant: int) -> int:
+        if not self.period.start <= instant <= self.period.end:
+            raise ValueError("outside the time for which the bands are known")
+        return (instant - self.period.start) // QUARTER_HOUR
+
+
+def quarter_hours(period: Period) -> Int64s:
+    """Their starts."""
+    return np.arange(period.start, period.end, QUARTER_HOUR)
