@@ -2,35 +2,39 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from billing.checking.check import check
 from billing.checking.sources import Sources
-from billing.engine.events import Occurrence, occurrences_in
+from billing.documents.history import logged_in, longest_event, meters_in
+from billing.engine.events import Occurrence
+from billing.engine.history import counting_starts
 from billing.engine.inputs import billable_lists
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
-from billing.engine.schedule import instants_of
 from billing.engine.tariff import Tariff
+from billing.notations import canonical
 from billing.pricing.compute import prices_of, spot_periods
 from billing.pricing.statement import Statement
 from billing.tariffs.events import reported_events
 from billing.tariffs.models import Assignment, Bill
 from billing.tariffs.prices import current_prices
 from billing.usage.usage import Usage, compute_usage
-from ddd.formats.records import LogEntry
 from ddd.masterdata.access import Access, Viewer
-from ddd.masterdata.models import Contract, GatewayInstallation, MeterInstallation
+from ddd.masterdata.models import Contract
 from ddd.masterdata.periods import overlapping
 from ddd.readings import queries
 from ddd.readings.models import Channel
 from ddd.values.clock import DAY, HOUR
 from ddd.values.directions import Direction
 from ddd.values.obis import Obis
-from ddd.values.periods import Period, hull
-from ddd.values.readings import Readings
+from ddd.values.periods import Period
+from ddd.values.readings import Detail, Readings
 from ddd.values.series import ChannelKey, Series
 from ddd.values.units import Unit
+
+# Thousands of customers share a tariff, and its holidays take a while to read.
+_tariff_from = lru_cache(maxsize=64)(canonical.from_text)
 
 
 class ContractData:
@@ -39,7 +43,6 @@ class ContractData:
     def __init__(self, viewer: Viewer, contract: Contract) -> None:
         self.contract = contract
         self.access = Access(viewer, contract.usage_point_id, through=[contract.pk])
-        self._tariffs: dict[int, Tariff] = {}
 
     @cached_property
     def quantities(self) -> dict[Obis, Unit]:
@@ -94,16 +97,19 @@ class ContractData:
             return None
         if (part := period.overlap(self.history)) is None:
             return None
-        phases = self._counted_from_resets(part)
-        span = hull(phase.period for phase in phases)
+        phases = self._from_their_bills(part)
+        occurrences = self._occurrences(phases)
         own = [channel.key for channel in self.channels if self.quantity_of(channel) == quantity]
-        lists = self.lists(span, only=None if any(map(_joins_lists, phases)) else own)
+        lists = self.lists(
+            self._counted_in(phases, occurrences),
+            only=None if any(map(_joins_lists, phases)) else own,
+        )
         usage = compute_usage(
-            lists,
+            list(map(_without_harmless_verdicts, lists)),
             phases,
             quantity,
             self._meters,
-            occurrences=self._occurrences(phases),
+            occurrences=occurrences,
             with_substitutes=with_substitutes,
         )
         return replace(usage.within(part), unit=self.quantities[quantity])
@@ -115,13 +121,15 @@ class ContractData:
         if len(priced) < len(phases):
             return None
         zones = [prices.bidding_zone for prices in priced if prices.is_dynamic]
-        spot = spot_periods(phases)
+        spot, occurrences = spot_periods(phases), self._occurrences(phases)
         sources = Sources(
             period=period,
-            lists=queries.load_series(self._access_of_a_bill(), period),
+            lists=queries.load_series(
+                self._access_of_a_bill, self._counted_in(phases, occurrences)
+            ),
             phases=[(phase, False) for phase in phases],
             meters=self._meters,
-            occurrences=self._occurrences(phases),
+            occurrences=occurrences,
             prices=current_prices(self.contract.supplier_id, zone=zones[0], periods=spot)
             if spot
             else None,
@@ -142,9 +150,7 @@ class ContractData:
         return list(assignments.select_related("tariff").order_by("starts_at"))
 
     def tariff_of(self, assignment: Assignment) -> Tariff:
-        if assignment.tariff_id not in self._tariffs:
-            self._tariffs[assignment.tariff_id] = assignment.tariff.load()
-        return self._tariffs[assignment.tariff_id]
+        return _tariff_from(assignment.tariff.canonical_form)
 
     def _tariff_in(self, period: Period) -> Tariff | None:
         found = (self.tariff_of(each) for each in self.assignments if each.period.overlap(period))
@@ -161,12 +167,9 @@ class ContractData:
 
     @cached_property
     def _meters(self) -> Meters:
-        installed: dict[str, list[Period]] = {}
-        installations = MeterInstallation.objects.filter(usage_point=self.contract.usage_point_id)
-        for installation in installations.select_related("meter"):
-            installed.setdefault(installation.meter.key, []).append(installation.period)
-        return Meters(installed, queries.first_fatal_errors(installed))
+        return meters_in(self.access, self.contract.period)
 
+    @cached_property
     def _access_of_a_bill(self) -> Access:
         """One bill may cover both directions."""
         siblings = Contract.objects.filter(
@@ -175,39 +178,36 @@ class ContractData:
         through = list(siblings.values_list("pk", flat=True))
         return Access(self.access.viewer, self.contract.usage_point_id, through=through)
 
-    def _counted_from_resets(self, period: Period) -> list[Phase]:
-        """Tiers count from the start of a bill or from a reset, whichever day is looked at."""
+    def _from_their_bills(self, period: Period) -> list[Phase]:
+        """Tiers with no reset count from the start of each bill, whichever day is looked at."""
         phases = self.phases(period)
-        if not any(phase.tariff and phase.tariff.tiers for phase in phases):
+        if not any(map(_counts_by_bill, phases)):
             return phases
-        bills = Bill.objects.filter(contract=self.contract, cancelled_at=None, replacement=None)
-        starts = [edge for bill in bills for edge in (bill.period.start, bill.period.end)]
-        phases = self.phases(Period(self.contract.period.start, period.end))
-        cut = [
-            Phase(part, tariff)
-            for whole, tariff in phases
-            for part in whole.cut_at(starts if tariff and tariff.tiers else ())
+        bills = Bill.objects.filter(contract=self.contract, cancelled_at=None)
+        edges = [edge for bill in bills for edge in (bill.period.start, bill.period.end)]
+        return [
+            Phase(part, phase.tariff)
+            for phase in self.phases(Period(self.contract.period.start, period.end))
+            for part in phase.period.cut_at(edges if _counts_by_bill(phase) else ())
             if part.end > period.start
         ]
-        first, tariff = cut[0]
-        resets = [period.start]
-        if tariff and tariff.tiers:
-            resets = [first.start, *instants_of(tariff.resets, first, tariff.zone)]
-        start = max(reset for reset in resets if reset <= period.start)
-        return [Phase(Period(start, first.end), tariff), *cut[1:]]
+
+    def _counted_in(self, phases: Sequence[Phase], occurrences: Sequence[Occurrence]) -> Period:
+        """The phases' time, and that before it which tiers and limits count."""
+        period, tariff = phases[0]
+        starts = [
+            since
+            for quantity in (tariff.quantities if tariff else ())
+            if tariff
+            for since in counting_starts(tariff, quantity, period.start, occurrences)
+        ]
+        return Period(min([period.start, *starts]), phases[-1].period.end)
 
     def _occurrences(self, phases: Sequence[Phase]) -> tuple[Occurrence, ...]:
-        lengths = [e.seconds for _period, tariff in phases if tariff for e in tariff.events]
-        if not lengths:
+        if not (reach := longest_event(phases)):
             return ()
-        period = Period(max(phases[0].period.start - max(lengths), 0), phases[-1].period.end)
-        installations = GatewayInstallation.objects.filter(
-            overlapping(period), usage_point=self.contract.usage_point_id
-        )
-        log: list[LogEntry] = []
-        for installation in installations.select_related("gateway"):
-            log += queries.load_log(self.access, installation.gateway, period)
-        return (*occurrences_in(log), *reported_events(self.contract, period))
+        period = Period(max(phases[0].period.start - reach, 0), phases[-1].period.end)
+        return (*logged_in(self.access, period), *reported_events(self.contract, period))
 
 
 class _SomeChannels(Access):
@@ -238,3 +238,14 @@ def _joins_lists(phase: Phase) -> bool:
     """Whether the stage or the amount may depend on another quantity's list."""
     tariff = phase.tariff
     return tariff is not None and bool(tariff.formulas or tariff.thresholds or tariff.events)
+
+
+def _counts_by_bill(phase: Phase) -> bool:
+    return phase.tariff is not None and bool(phase.tariff.tiers) and not phase.tariff.resets
+
+
+def _without_harmless_verdicts(series: Series) -> Series:
+    """The engine would search years of them for an invalid one several times."""
+    if series.readings.has_invalid_signature.any():
+        return series
+    return series.with_readings(series.readings.without(Detail.VERDICT))

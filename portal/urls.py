@@ -26,7 +26,6 @@ urlpatterns = [
     path("tariffs/<uuid:assignment_id>.xml", tariffs.analysis_profile, name="analysis-profile"),
     path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
     path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),
-    path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),
     path("supplier/upload/", supplier.upload, name="upload"),
     path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),

@@ -41,7 +41,7 @@ def with_history(document: Document, contract: Contract, access: Access) -> Docu
     )
     if (since := max(min(starts), supplied_since)) < start:
         earlier = Period(since, start)
-        lists, meters = queries.load_series(access, earlier), _meters(access, earlier)
+        lists, meters = queries.load_series(access, earlier), meters_in(access, earlier)
         uses = earlier_uses(
             lists,
             phases,
@@ -87,7 +87,7 @@ def _logged_before(
     return tuple(logged_in(access, Period(since, start))) if since < start else ()
 
 
-def _meters(access: Access, period: Period) -> Meters:
+def meters_in(access: Access, period: Period) -> Meters:
     installed: dict[str, list[Period]] = {}
     rows = MeterInstallation.objects.filter(overlapping(period), usage_point=access.usage_point_id)
     for row in rows.select_related("meter"):

@@ -37,8 +37,9 @@ class Resolution(StrEnum):
     def edges(self, period: Period) -> Int64s:
         """The period's ends, and where one step meets the next between them."""
         if step := self.seconds:
-            inner = list(range(period.start - period.start % step + step, period.end, step))
-        elif self is Resolution.DAY:
+            steps = np.arange(period.start - period.start % step + step, period.end, step)
+            return np.concatenate([[period.start], steps, [period.end]])
+        if self is Resolution.DAY:
             inner = list(map(local_midnight, period.days()[1:]))
         else:
             inner, edge = [], period.start

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ddd.values.clock import Int64s
 from ddd.values.readings import COLUMNS, ByteStrings, Detail, Readings, byte_strings
 
 VERSION = 1
@@ -46,21 +48,35 @@ def unpack(rows: Sequence[tuple[bytes, bytes]]) -> Readings:
     """The readings of several rows, each given as its numbers and its details."""
     bodies = [_body(numbers) for numbers, _details in rows]
     edges = np.cumsum([0, *(count for count, _body in bodies)]).tolist()
-    planes = np.zeros((_PLANES, edges[-1]), np.uint8)
-    firsts = np.empty((len(rows), len(COLUMNS)), np.int64)
+    head = _PLANES + len(COLUMNS)
+    heads = np.frombuffer(b"".join(body[:head] for _count, body in bodies), np.uint8)
+    firsts, masks = np.split(heads.reshape(len(rows), head), [_PLANES], axis=1)
+    is_used = np.unpackbits(masks, axis=1).astype(bool)
+    used = np.flatnonzero(is_used.any(axis=0))
+    is_used = is_used[:, used]
+    planes = np.zeros((len(used), edges[-1]), np.uint8)
     for row, (count, body) in enumerate(bodies):
-        data = np.frombuffer(body, np.uint8)
-        firsts[row] = data[:_PLANES].view("<i8")
-        used = np.flatnonzero(np.unpackbits(data[_PLANES : _PLANES + len(COLUMNS)]))
-        stored = data[_PLANES + len(COLUMNS) :].reshape(len(used), count - 1)
-        planes[used, edges[row] + 1 : edges[row + 1]] = stored
-    zigzag = np.zeros((len(COLUMNS), edges[-1]), np.uint64)
-    for plane in np.flatnonzero(planes.any(axis=1)).tolist():
-        zigzag[plane // _WIDTH] |= planes[plane].astype(np.uint64) << (8 * (plane % _WIDTH))
-    matrix = ((zigzag >> 1) ^ -(zigzag & 1)).view(np.int64).cumsum(axis=1)
-    matrix += np.repeat(firsts.T - matrix[:, edges[:-1]], np.diff(edges), axis=1)
-    matrix[_CAPTURE] += matrix[_TARGET]
-    return Readings(**dict(zip(COLUMNS, matrix, strict=True)), details=_details(rows, edges))
+        if len(body) > head:
+            stored = np.frombuffer(body, np.uint8, offset=head).reshape(-1, count - 1)
+            planes[is_used[row], edges[row] + 1 : edges[row + 1]] = stored
+    columns, counts = {}, np.diff(edges)
+    for index, first in enumerate(np.ascontiguousarray(firsts).view("<i8").T):
+        own = used // _WIDTH == index
+        if own.any():
+            sums = _steps(planes[own], used[own] % _WIDTH).cumsum()
+            sums += np.repeat(first - sums[edges[:-1]], counts)
+        else:  # most columns stay the same all day
+            sums = np.repeat(first, counts)
+        columns[COLUMNS[index]] = sums
+    columns["capture"] += columns["target"]
+    return Readings(**columns, details=_details(rows, edges))
+
+
+def _steps(planes: NDArray[np.uint8], places: Int64s) -> Int64s:
+    digits = np.zeros((planes.shape[1], _WIDTH), np.uint8)
+    digits[:, places] = planes.T
+    zigzag = digits.view("<u8").ravel()
+    return ((zigzag >> 1) ^ -(zigzag & 1)).view(np.int64)
 
 
 def count_of(numbers: bytes) -> int:

@@ -33,7 +33,9 @@ def load_series(access: Access, period: Period, *, with_details: bool = False) -
         days = rows.days_of(channel, allowed[0].start, allowed[-1].end)
         stored = rows.load(days, with_details=with_details)
         readings = current(stored.versions)
-        readings = readings[np.any([readings.is_within(part) for part in allowed], axis=0)]
+        kept = np.flatnonzero(np.any([readings.is_within(part) for part in allowed], axis=0))
+        is_one_run = len(kept) and kept[-1] - kept[0] == len(kept) - 1  # then nothing is copied
+        readings = readings[kept[0] : kept[-1] + 1] if is_one_run else readings[kept]
         if len(readings):
             periods = (stored.period_seconds, grid.infer_period(readings.target))
             found.append(

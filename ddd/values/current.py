@@ -60,9 +60,13 @@ def current(versions: Readings) -> Readings:
     have one, else the later receipt, else the first in its file.
     """
     versions = versions.in_order()
-    if np.diff(versions.target).all():
+    is_repeat = np.diff(versions.target) == 0
+    if not is_repeat.any():
         return versions
-    return versions[_winners(versions)]
+    is_kept = ~(np.append(is_repeat, False) | np.append(False, is_repeat))
+    contested = np.flatnonzero(~is_kept)
+    is_kept[contested[_winners(versions[contested])]] = True
+    return versions[is_kept]
 
 
 def news(*, known: Readings, arriving: Readings) -> Readings:

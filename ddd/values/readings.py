@@ -146,10 +146,11 @@ class Readings:
         return replace(self, details={**self.details, kind: items})
 
     def has_verdict(self, *verdicts: Verdict) -> Flags:
-        if Detail.VERDICT not in self.details:
+        wanted = {verdict.value for verdict in verdicts}
+        column = self.details[Detail.VERDICT].tolist() if Detail.VERDICT in self.details else []
+        if wanted.isdisjoint(column):
             return np.zeros(len(self), dtype=bool)
-        is_among = {verdict.value for verdict in verdicts}.__contains__
-        return np.fromiter(map(is_among, self.details[Detail.VERDICT].tolist()), bool, len(self))
+        return np.fromiter(map(wanted.__contains__, column), bool, len(self))
 
     def count_verdicts(self) -> Counter[Verdict]:
         """Of the signed readings. One without a verdict is pending."""

@@ -9,7 +9,6 @@ from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_GET, require_safe
 
 from billing.notations.own_notation import SCHEMA_PATH
-from billing.notations.own_notation import SCHEMA_PATH
 from billing.tariffs.models import TariffVersion
 from billing.tariffs.queries import analysis_profile_file, visible_assignments
 from portal.accounts.viewers import viewer_of
@@ -45,10 +44,4 @@ def rules(_request: HttpRequest, fingerprint: str) -> HttpResponse:
 @require_safe
 @cache_control(public=True, max_age=3600)
 def schema(_request: HttpRequest) -> HttpResponse:
-    return HttpResponse(SCHEMA_PATH.read_bytes(), content_type="application/schema+json")
-
-
-@require_safe
-def schema(_request: HttpRequest) -> HttpResponse:
-    """Open to all, for editors that check a tariff while it is typed."""
     return HttpResponse(SCHEMA_PATH.read_bytes(), content_type="application/schema+json")

@@ -2,12 +2,13 @@
 
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from django import template
 from django.utils.formats import date_format
 from django.utils.html import format_html
-from django.utils.translation import gettext
+from django.utils.translation import get_language, gettext
 
 from ddd.values.clock import BERLIN, END_OF_TIME, to_datetime
 from ddd.values.messages import Message
@@ -114,4 +115,17 @@ def _local(when: date | int | None, pattern: str) -> str:
     if when is None or when == "":
         return figures.NO_VALUE
     local = when if isinstance(when, date) else to_datetime(when)
-    return date_format(local.astimezone(BERLIN) if isinstance(local, datetime) else local, pattern)
+    if not isinstance(local, datetime):
+        return _formatted(local, pattern, get_language())
+    local = local.astimezone(BERLIN).replace(tzinfo=None)
+    if pattern in ("H:i", "H:i:s"):
+        return local.time().isoformat("minutes" if pattern == "H:i" else "seconds")
+    return _formatted(
+        local.date() if pattern == "SHORT_DATE_FORMAT" else local, pattern, get_language()
+    )
+
+
+@lru_cache(maxsize=4096)
+def _formatted(local: date, pattern: str, _language: str | None) -> str:
+    """Django takes long over each date, and tables repeat them."""
+    return date_format(local, pattern)

@@ -29,8 +29,7 @@ from portal.pages.customer.charts import BarChart
 from portal.pages.customer.values import Values
 from portal.pages.customer.windows import Span, Window
 
-_LATE_AFTER = {True: timedelta(days=3), False: timedelta(days=40)}
-"""By whether the meter sends a profile."""
+_DAILY_IS_LATE, _MONTHLY_IS_LATE = timedelta(days=3), timedelta(days=40)
 
 
 class ActiveStage(NamedTuple):
@@ -110,20 +109,26 @@ def overview(request: HttpRequest, data: ContractData) -> HttpResponse:
     ]
     summaries = list(filter(None, map(Summary.of, [data, *other_direction[:1]])))
     document = _latest_bill(data)
+    figures = document.bill.figures if document and document.bill else None
     is_running = contract.period.ends_at > now
     newest = data.history.ends_at if data.history else None
     context = {
         "data": data,
         "summaries": summaries,
         "document": document,
-        "invoiced": document and document.bill and dict(document.bill.figures.amounts).get(TOTAL),
+        "invoiced": figures and dict(figures.amounts).get(TOTAL),
+        "currency": figures and figures.currency,
         "verdict": document and _verdict(data, document),
         "stage": _active_stage(data, now),
         "is_running": is_running,
         "newest": newest,
-        "is_late": newest and is_running and now - newest > _LATE_AFTER[data.has_profile],
+        "is_late": newest and is_running and _is_late(data, now - newest),
     }
     return render(request, "customer/overview.html", context)
+
+
+def _is_late(data: ContractData, age: timedelta) -> bool:
+    return age > _MONTHLY_IS_LATE or (age > _DAILY_IS_LATE and data.has_profile)
 
 
 def _latest_bill(data: ContractData) -> Document | None:

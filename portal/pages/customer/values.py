@@ -12,7 +12,7 @@ from billing.usage.buckets import buckets_of
 from billing.usage.resolution import Resolution
 from billing.usage.usage import Basis, Usage
 from ddd.formats import sheets
-from ddd.values.clock import HOUR, Int64s, wall_clock
+from ddd.values.clock import BERLIN, HOUR, Int64s, to_datetime, wall_clock
 from ddd.values.obis import TOTAL_REGISTER
 from ddd.values.periods import Period
 from ddd.values.units import Unit, scaled
@@ -145,5 +145,6 @@ def clock_range(period: Period) -> str:
 
 def zone_if_ambiguous(instant: int) -> str:
     """In the hour that the autumn repeats, the time alone does not tell."""
-    before, wall, after = wall_clock(np.array([instant - HOUR, instant, instant + HOUR])).tolist()
-    return f" {sheets.ZONE_NAMES[wall - instant]}" if wall in (before, after) else ""
+    local = to_datetime(instant).astimezone(BERLIN)
+    is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    return f" {sheets.ZONE_NAMES[HOUR if local.fold else 2 * HOUR]}" if is_repeated else ""

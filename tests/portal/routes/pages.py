@@ -1,4 +1,13 @@
-from tests.portal.routes import EVERYONE, GUESTS, LOGINS, PARTIES, SUPPLIERS, Route
+from tests.portal.routes import (
+    CUSTOMER,
+    CUSTOMERS,
+    EVERYONE,
+    GUESTS,
+    LOGINS,
+    PARTIES,
+    SUPPLIERS,
+    Route,
+)
 
 ROUTES = [
     Route("home", LOGINS),
@@ -9,6 +18,18 @@ ROUTES = [
     Route("icon", EVERYONE, lambda s: [192]),
     Route("manifest", EVERYONE),
     Route("set_language", EVERYONE, method="post"),
+    *(Route(name, CUSTOMERS) for name in ("overview", "log", "access-log", "document-request")),
+    *(
+        Route(name, CUSTOMER, arguments, query=lambda s: {"contract": s.document.contract_id})
+        for name, arguments in {
+            "consumption": lambda s: [],
+            "consumption-export": lambda s: ["csv"],
+            "readings": lambda s: [],
+            "readings-export": lambda s: ["csv"],
+            "tariff": lambda s: [],
+        }.items()
+    ),
+    Route("download-several", LOGINS, method="post"),
     Route("documents", LOGINS),
     Route("document", PARTIES, lambda s: [s.document.public_id]),
     Route("download", PARTIES, lambda s: [s.version.public_id, "complete", "zip"]),

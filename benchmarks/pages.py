@@ -1,0 +1,120 @@
+"""Each customer page, from request to response, with three years of quarter hours on SQLite."""
+
+import multiprocessing
+import os
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from datetime import timedelta
+from functools import partial
+from typing import TYPE_CHECKING
+
+import django
+
+from benchmarks.harness import Figure, measure
+
+if TYPE_CHECKING:
+    from django.test import Client
+
+_TARGET_MS = 100
+_PAGES = {
+    "overview": "/overview/",
+    "chart: day": "/consumption/?span=day",
+    "chart: month, against last year": "/consumption/?compare=year",
+    "chart: month in quarter hours": "/consumption/?resolution=quarter-hour",
+    "chart: year, against the one before": "/consumption/?span=year&compare=before",
+    "chart: three years by month": "/consumption/?span=all",
+    "chart: three years by day, mean power": "/consumption/?span=all&resolution=day&measure=power",
+    "heat map: a year": "/consumption/?span=year&view=heat",
+    "table: day": "/consumption/?span=day&view=table",
+    "table: all quarter hours": "/consumption/?span=all&view=table&resolution=quarter-hour",
+    "readings: a signed day": "/readings/",
+    "readings: a month's end-of-day values": "/readings/?view=days",
+    "tariff": "/tariff/",
+    "files": "/documents/",
+    "log": "/log/",
+    "who fetched my data": "/log/access/",
+}
+_DOWNLOADS = {
+    "CSV: three years of quarter hours": "/consumption.csv?span=all&resolution=quarter-hour",
+}
+
+
+def figures() -> Iterator[Figure]:
+    """In a process of its own, as Django can be set up only once."""
+    spawning = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawning) as pool:
+        yield from pool.submit(_measure_in, folder).result()
+
+
+def _measure_in(folder: str) -> list[Figure]:
+    for name in ("DATABASE_URL", "REDIS_URL", "DDD_EMAIL_URL"):
+        os.environ.pop(name, None)
+    os.environ |= {
+        "DJANGO_SETTINGS_MODULE": "portal.settings",
+        "DDD_DATA_DIR": folder,
+        "DDD_DEMO": "true",
+    }
+    django.setup()
+    client, document = _customer_of_three_years()
+
+    def fetch(path: str) -> None:
+        response = client.get(path, secure=True, headers={"host": "localhost"})
+        assert response.status_code == 200, path
+
+    pages = _PAGES | {"a bill's files": document}
+    return [
+        *(
+            Figure(measure(name, partial(fetch, path)), max_milliseconds=_TARGET_MS)
+            for name, path in pages.items()
+        ),
+        *(Figure(measure(n, partial(fetch, path), rounds=1)) for n, path in _DOWNLOADS.items()),
+    ]
+
+
+def _customer_of_three_years() -> tuple["Client", str]:
+    """The demo's family on HT/NT, with a gap and a meter error in each month."""
+    from django.test import Client
+    from django.urls import reverse
+    from django.utils import timezone
+
+    from billing.documents import building
+    from billing.documents.models import Document
+    from ddd.deliveries.processing import ingest
+    from ddd.formats.archives import NamedFile
+    from ddd.jobs import queue
+    from ddd.masterdata import models
+    from ddd.simulator import ar2418_delivery
+    from ddd.values.clock import DAY
+    from ddd.values.periods import Period
+    from portal import database
+    from portal.accounts.models import User
+    from portal.demo import billing, cast, setup
+
+    now, home = timezone.now(), cast.HOMES[0]
+    today = timezone.localdate()
+    history = Period.of_days(today - timedelta(days=3 * 365 + 1), today - timedelta(days=1))
+    household = home.simulated(history)
+
+    def delivery(period: Period, *, signed: bool = False) -> NamedFile:
+        return NamedFile("readings.xml", ar2418_delivery(household, period, signed=signed))
+
+    database.prepare(may_upgrade=True)
+    with queue.without_waking():
+        setup.open_demo(now=now)
+        for model in (models.Contract, models.MeterInstallation, models.GatewayInstallation):
+            model.objects.update(starts_at=history.starts_at)
+        models.EvaluationProfile.objects.update(starts_at=history.starts_at)
+        contract = setup.contract_of(home)
+        assert contract is not None
+        billing.send_tariff(home, contract, now=now)
+        for part in history.cut_at(history.end - days * DAY for days in (2, 365, 730)):
+            ingest(delivery(part, signed=part.end == history.end), actor="benchmark", now=now)
+        billed = list(history.months())[-3]
+        billing.send_invoice(home, contract, billed, delivery(billed), is_wrong=False, now=now)
+        for document in list(building.due_documents(now=now)):
+            building.build_here(document.pk, now=now)
+    client = Client()
+    client.force_login(User.objects.get(username=home.login))
+    bill = Document.objects.exclude(bill=None).get()
+    return client, reverse("document", args=[bill.public_id])
