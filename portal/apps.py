@@ -1,4 +1,4 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
 from django.core import checks
 from django.db.models.signals import post_migrate
 
@@ -15,4 +15,4 @@ class PortalConfig(AppConfig):
         queue.register(TELL_CUSTOMER, announcements.tell_customer)
         checks.register(check_settings)
         celery.app.set_default()  # also for the web server's other threads
-        post_migrate.connect(database.add_cache_table, sender=self.apps.get_app_config("accounts"))
+        post_migrate.connect(database.add_cache_table, sender=apps.get_app_config("accounts"))

@@ -62,7 +62,7 @@ def _overview() -> str:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ |= {"DJANGO_SETTINGS_MODULE": "portal.settings", "DDD_DATA_DIR": scratch}
         django.setup()
-        lines = [f"  {n:<16}{load_command_class('portal', n).help}" for n in _own_commands()]
+        lines = [f"  {n:<20}{load_command_class('portal', n).help}" for n in _own_commands()]
     return "\n".join(
         [
             "usage: datendienst COMMAND [--help]\n",

@@ -48,7 +48,7 @@ class Folders:
         names = [
             contract.usage_point.identifier,
             f"{contract.supplier.identifier}_{contract.customer_number}_{direction}",
-            "_".join(filter(None, [Path(version.name).stem, bill and bill.invoice_number])),
+            "_".join(filter(None, [Path(version.name).stem, bill.invoice_number if bill else ""])),
         ]
         folder = wanted = "/".join(re.sub(r"[^A-Za-z0-9_-]", "_", name)[:160] for name in names)
         copies = 1

@@ -83,7 +83,7 @@ def _weights(
     """Each advance's seconds in the period, times the spot price of each second if one applies."""
     start, end = np.clip([advances.start[rows], advances.end[rows]], period.start, period.end)
     if not charge.per.is_spot:
-        return np.subtract(end, start)
+        return np.asarray(end - start, dtype=np.int64)
     step = HOUR if charge.per is Per.SPOT_HOUR else QUARTER_HOUR
     grid = whole_steps(Period(int(start.min()), int(end.max())), step)
     try:

@@ -78,7 +78,7 @@ def _meter_bits(*bits: int) -> np.uint64:
 
 
 def _any_set(words: Int64s, mask: np.uint64) -> NDArray[np.bool_]:
-    return np.not_equal(words.view(np.uint64) & mask, 0)
+    return (words.view(np.uint64) & mask).astype(np.bool_)
 
 
 def parse_status_word(text: str) -> int:
