@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from billing.checking.recomputing import registers_of
-from billing.checking.sources import Sources
+from billing.checking.sources import Sources, sources_of
 from billing.checking.stretches import Stretch, error_stretches
+from billing.editions.document import Document
 from billing.engine.registers import Registers
 from billing.pricing.compute import compute_statement, prices_of
 from billing.pricing.invoice import Figures
@@ -87,6 +88,13 @@ def check(sources: Sources) -> BillCheck:
         measured=_priced(sources, first),
         with_substitutes=_priced(sources, replace(first, registers=second)) if second else None,
     )
+
+
+def statement_of(document: Document) -> Statement | None:
+    """What a document's readings come to, if its tariff's prices tell."""
+    sources = sources_of(document)
+    has_prices = any(tariff.prices for tariff in sources.tariffs)
+    return check(sources).measured.statement if has_prices else None
 
 
 def _priced(sources: Sources, result: Result) -> Result:

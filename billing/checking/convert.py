@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from billing.checking.check import statement_of
 from billing.checking.files import Request, conflicts, gather_sources, no_readings
 from billing.checking.sources import Sources
-from billing.editions import complete, trudi
+from billing.editions import complete, greenbutton, trudi
 from billing.editions.document import Document, DocumentKind, Segment
 from ddd.evidence.files import read_verified
 from ddd.formats.archives import NamedFile
@@ -47,9 +48,15 @@ def _trudi(document: Document, _public_url: str) -> Converted:
     return Converted(edition.files, edition.reasons)
 
 
+def _greenbutton(document: Document, public_url: str) -> Converted:
+    file = greenbutton.write(document, statement=statement_of(document), public_url=public_url)
+    return Converted((file,))
+
+
 _EDITIONS: dict[str, Callable[[Document, str], Converted]] = {
     "complete": _complete,
     "trudi": _trudi,
+    "greenbutton": _greenbutton,
 }
 _TABLES = {"csv": write_csv, "xlsx": write_xlsx}
 TARGETS = (*_EDITIONS, *_TABLES)

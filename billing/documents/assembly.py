@@ -90,6 +90,7 @@ def _assemble(source: "_Source", period: Period) -> Document:
         period=period,
         segments=tuple(map(source.segment, metered or parts)),
         events=events,
+        gas=source.contract.usage_point.gas_factors,
         notes=tuple(
             Message("No meter is installed in {period}.", period=hole)
             for hole in period.without(metered)

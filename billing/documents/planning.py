@@ -1,5 +1,6 @@
 """Turns "this usage point changed" into documents and the jobs that build them."""
 
+from collections.abc import Callable
 from datetime import datetime
 
 from django.db import transaction
@@ -20,6 +21,16 @@ from ddd.values.periods import Period, union
 
 BUILD = "documents.build"
 
+Listener = Callable[[int, Period, datetime], None]
+"""Gets a usage point's id, the period that changed and the time, within the transaction."""
+
+_listeners: list[Listener] = []
+
+
+def listen(listener: Listener) -> None:
+    """A change is consumed once, so the layer above hears of it here."""
+    _listeners.append(listener)
+
 
 def plan_all(*, now: datetime) -> None:
     while usage_point_ids := set(Change.objects.values_list("usage_point", flat=True)[:500]):
@@ -36,6 +47,8 @@ def plan(usage_point_id: int, *, now: datetime) -> int:
     documents = Document.objects.filter(contract__usage_point=usage_point_id)
     cumulative = Assignment.objects.filter(tariff__is_cumulative=True).values("contract")
     for period in union(change.period for change in changes):
+        for listener in _listeners:
+            listener(usage_point_id, period, now)
         _add_energiedaten(usage_point_id, period)
         _add_abrechnungen(usage_point_id)
         builds_on_it = Q(starts_at__gte=period.starts_at, contract__in=cumulative)

@@ -7,20 +7,21 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from django.conf import settings
 
+from billing.checking.check import statement_of
 from billing.documents.models import StoredEdition, Version
 from billing.documents.withdrawal import lists_in
-from billing.editions import complete, trudi
+from billing.editions import complete, greenbutton, trudi
 from billing.editions.document import Document
 from billing.editions.restriction import restricted
 from ddd import filestore
 from ddd.formats import ar2418
 from ddd.formats.archives import NamedFile, write_zip
 from ddd.masterdata.access import Access, Role, Viewer
-from ddd.values.messages import Message, messages_to_json
+from ddd.values.messages import InputError, Message, messages_to_json
 from ddd.values.periods import Period
 
-COMPLETE, TRUDI = "complete", "trudi"
-EDITIONS = (TRUDI, COMPLETE)
+COMPLETE, TRUDI, GREEN_BUTTON = "complete", "trudi", "greenbutton"
+EDITIONS = (TRUDI, COMPLETE, GREEN_BUTTON)
 
 _CHUNK_BYTES = 256 * 1024
 
@@ -99,5 +100,12 @@ def _make(name: str, document: Document, access: Access | None) -> StoredEdition
     if name == TRUDI:
         edition = trudi.write(document)
         return pack_edition(name, edition.files, edition.reasons)
+    if name == GREEN_BUTTON:
+        try:
+            statement = statement_of(document)
+            file = greenbutton.write(document, statement=statement, public_url=settings.PUBLIC_URL)
+        except InputError as error:
+            return pack_edition(name, (), [error.cause])
+        return pack_edition(name, [file])
     xml = complete.write(document, public_url=settings.PUBLIC_URL)
     return pack_edition(name, [NamedFile(document.name, xml)])

@@ -15,6 +15,7 @@ from billing.notations.bill_files import figures_form
 from billing.notations.price_files.zones import MAX_ZONE_LENGTH
 from billing.pricing.series import Price, PriceSeries, format_price
 from ddd.formats.tree import UINT16, UINT32, Node, branch, instant_leaf, leaf, period_branch
+from ddd.values.gas import GasFactors
 from ddd.values.messages import InputError, Message
 from ddd.values.units import format_quantity
 
@@ -44,6 +45,12 @@ def write(document: Document) -> Iterator[Node | None]:
                 for use in history.uses
             ),
         )
+    if gas := document.gas:
+        yield branch(
+            "gasFactors",
+            leaf("calorificValue", format_quantity(gas.calorific_value)),
+            leaf("stateNumber", format_quantity(gas.state_number)),
+        )
 
 
 def read(document: Document, extension: Node) -> Document:
@@ -58,6 +65,7 @@ def read(document: Document, extension: Node) -> Document:
         figures=figures,
         invoiced_period=extension.optional("invoicedPeriod", Node.as_period),
         prices=extension.optional("priceSeries", _read_prices),
+        gas=extension.optional("gasFactors", _read_gas),
         events=tuple(map(_read_event, extension.all("reportedEvent"))),
         history=extension.optional("history", _read_history),
     )
@@ -92,6 +100,14 @@ def _read_use(node: Node) -> EarlierUse:
         raise amount.unexpected(Message("a number"))
     period = node.require("during").as_period()
     return EarlierUse(node.require("quantity").as_obis(), period, Decimal(amount.text))
+
+
+def _read_gas(node: Node) -> GasFactors:
+    factors = [node.require(name) for name in ("calorificValue", "stateNumber")]
+    for factor in factors:
+        if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,4})?", factor.text.strip()):
+            raise factor.unexpected(Message("a number"))
+    return GasFactors(*(Decimal(factor.text) for factor in factors))
 
 
 def _runs(prices: PriceSeries) -> Iterator[Node]:

@@ -19,6 +19,7 @@ from billing.notations.bill_files import figures_form
 from billing.pricing.invoice import Figures
 from billing.pricing.series import PriceSeries
 from ddd.formats.records import Metering
+from ddd.values.gas import GasFactors
 from ddd.values.messages import Message
 from ddd.values.periods import Period
 from ddd.values.readings import COLUMNS, Readings
@@ -65,6 +66,8 @@ class Document:
     events: tuple[Occurrence, ...] = ()
     """Tariff events that the supplier reported, beside those in the log."""
     history: History | None = None
+    gas: GasFactors | None = None
+    """As they stood when the document was built."""
 
     @property
     def name(self) -> str:
@@ -99,9 +102,10 @@ class Document:
         return Meters(installed, failed_at)
 
     def digest(self) -> str:
-        """Of the inputs, so neither a new layout nor a new public address makes a version."""
+        """Of the inputs, so neither a new layout nor a new public address makes a version.
+        Nor does next year's calorific value."""
         digest = hashlib.sha256()
-        for piece in _pieces(replace(self, notes=())):
+        for piece in _pieces(replace(self, notes=(), gas=None)):
             digest.update(b"%d:%b" % (len(piece), piece))
         return digest.hexdigest()
 

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from ddd.masterdata import fields
 from ddd.masterdata.periods import Dated, NoOverlap
 from ddd.values.directions import Direction
+from ddd.values.gas import GasFactors
 from ddd.values.identifiers import normalise_device_id, normalise_id
 from ddd.values.messages import InputError, quoted
 from ddd.values.status import Taf
@@ -145,6 +146,12 @@ class UsagePoint(Identified):
                 ),
             )
         ]
+
+    @property
+    def gas_factors(self) -> GasFactors | None:
+        if self.calorific_value and self.state_number:
+            return GasFactors(self.calorific_value, self.state_number)
+        return None
 
 
 class Gateway(Device):

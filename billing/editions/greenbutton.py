@@ -1,0 +1,60 @@
+"""The Green Button edition: a document's usage as plain ESPI, for everyday apps."""
+
+from billing.editions import greenbutton_values as values
+from billing.editions.document import Document
+from billing.engine.gateway import counting_registers
+from billing.engine.inputs import billable_lists
+from billing.pricing.statement import Statement
+from billing.usage.usage import compute_usage
+from ddd.formats.archives import NamedFile
+from ddd.formats.greenbutton import atom, writer
+from ddd.values.messages import InputError
+from ddd.values.series import Origin
+
+
+def write(document: Document, *, statement: Statement | None, public_url: str) -> NamedFile:
+    """`statement` is what the document comes to, if its prices tell."""
+    header, period = document.segments[0].metering, document.period
+    pieces: list[writer.Intervals | writer.Summary] = list(lists := _lists(document))
+    if not lists:
+        raise InputError(
+            "Green Button holds amounts of energy, gas or water over time, and these readings "
+            "give none."
+        )
+    if statement:
+        pieces.append(values.summary_of(lists[0], period, statement))
+    point = writer.UsagePoint(
+        values.opaque_id(header.usage_point_id),
+        values.TITLES[header.service],
+        header.service,
+        pieces,
+    )
+    subscription = values.opaque_id(header.usage_point_id, header.customer_id)
+    feed = atom.feed(
+        writer.entries([point], subscription=subscription, since=period.start),
+        public_url=public_url,
+        path=f"Batch/Subscription/{subscription}",
+        updated=period.end,
+    )
+    return NamedFile(values.file_name(period), b"".join(feed))
+
+
+def _lists(document: Document) -> list[writer.Intervals]:
+    service = document.segments[0].metering.service
+    lists = [series for series in document.lists() if series.origin is not Origin.COMPUTED]
+    measured = {
+        s.obis.quantity: s.unit for s in (*counting_registers(lists), *billable_lists(lists))
+    }
+    phases = [phase for phase, _by_gateway in document.phases()]
+    meters, occurrences = document.meters(), document.occurrences()
+    found = (
+        values.intervals_of(
+            compute_usage(lists, phases, quantity, meters, occurrences=occurrences),
+            service=service,
+            gas=document.gas,
+            phases=phases,
+            prices=document.prices,
+        )
+        for quantity in values.shared_quantities(service, measured)
+    )
+    return [intervals for intervals in found if len(intervals)]
