@@ -36,6 +36,8 @@ INSTALLED_APPS = [
     "portal",
     "portal.accounts",
     "portal.backoffice",
+    "portal.connect",
+    "portal.outgoing",
     "billing.documents",
     "billing.tariffs",
     "ddd.quality",
@@ -55,6 +57,7 @@ INSTALLED_APPS = [
     "allauth.account",
     "allauth.mfa",
     "allauth.usersessions",
+    "oauth2_provider",
     "rest_framework",
 ]
 MIDDLEWARE = [
@@ -131,6 +134,7 @@ CELERY_BEAT_SCHEDULE = {
     for task, seconds in {
         "documents.plan": 2,
         "jobs.sweep": 5,
+        "connect.tidy": 600,
         "accounts.tidy": 3600,
         "deliveries.collect": 10,
         "quality.check": 30,
@@ -238,6 +242,20 @@ REST_FRAMEWORK = {
 }
 DATA_UPLOAD_MAX_NUMBER_FILES = 500
 API_REQUESTS_PER_MINUTE = env.int("DDD_API_REQUESTS_PER_MINUTE", 600)
+
+OAUTH2_PROVIDER_APPLICATION_MODEL = "oauth2_provider.Application"
+OAUTH2_PROVIDER: dict[str, Any] = {
+    "OAUTH2_VALIDATOR_CLASS": "portal.connect.oauth.Validator",
+    "ALLOWED_REDIRECT_URI_SCHEMES": ["https"],
+    "CLIENT_SECRET_GENERATOR_LENGTH": 48,
+    "ACCESS_TOKEN_EXPIRE_SECONDS": 3600,
+    "REFRESH_TOKEN_EXPIRE_SECONDS": 400 * 86_400,
+    "REFRESH_TOKEN_REUSE_PROTECTION": True,
+    **{
+        f"COMPLIANT_BCP_RFC9700_{rule}": True
+        for rule in ("IMPLICIT_GRANT", "PASSWORD_GRANT", "PKCE_METHOD", "TOKEN_STORAGE")
+    },
+}
 
 # Mail and logs
 

@@ -27,6 +27,7 @@ urlpatterns = [
     path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
     path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),
     path("supplier/upload/", supplier.upload, name="upload"),
+    path("", include("portal.connect.urls")),
     path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),
 ]

@@ -7,11 +7,13 @@ from allauth.mfa.models import Authenticator
 from allauth.usersessions.models import UserSession
 from django.db import transaction
 from django.db.models import Q
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from ddd.audit import trail
 from portal.accounts import invitations, mail, roles
 from portal.accounts.models import Invitation, Medium, Token, User
+from portal.connect.grants import end_grants_of
 
 
 def end_access(user: User, *, actor: str) -> None:
@@ -21,6 +23,7 @@ def end_access(user: User, *, actor: str) -> None:
     UserSession.objects.filter(user=user).delete()
     Authenticator.objects.filter(user=user).delete()
     Token.objects.filter(user=user).delete()
+    end_grants_of(user, actor=actor, now=timezone.now())
     invitations.withdraw(Invitation.objects.filter(Q(user=user) | Q(invited_by=user)), actor=actor)
 
 

@@ -2,6 +2,7 @@
 
 from portal.backoffice import (
     accounts,
+    connect,
     deliveries,
     documents,
     invitations,
@@ -13,6 +14,7 @@ from portal.backoffice import (
 
 __all__ = [
     "accounts",
+    "connect",
     "deliveries",
     "documents",
     "invitations",

@@ -27,6 +27,7 @@ _CUSTOMER: list[Entry] = [
     Entry(_("Readings"), "readings", "meter"),
     Entry(_("Tariff"), "tariff", "tag"),
     Entry(_("Files"), "documents", "file", is_tab=True),
+    Entry(_("Apps"), "grants", "share"),
     Entry(_("Log"), "log", "list"),
 ]
 _SUPPLIER: list[Entry] = [

@@ -10,6 +10,8 @@ from portal.accounts import invitations, sending
 from portal.accounts.models import Invitation, Medium, Token, User
 from portal.accounts.tokens import issue_token
 from portal.accounts.views.profile import email_signer
+from portal.connect import grants, registration
+from portal.connect.models import ThirdParty
 from tests.support.logins import PASSWORD, add_login, add_passkey
 from tests.support.world import NOW, OPERATOR, days, supplier_file
 
@@ -25,6 +27,7 @@ class Scene:
         self._add_logins()
         self._add_data()
         self._add_account()
+        self._add_grant()
         self.secrets = [
             *(self.customer.name, self.bill.invoice_number, self.invitation.email),
             *(str(row.public_id) for row in (self.document, self.version, self.bill, self.token)),
@@ -51,6 +54,13 @@ class Scene:
         Delivery.objects.update(sender=sender)
         self.delivery = Delivery.objects.get()
         self.sender_secret = issue_token(Token(sender=sender), actor="test")
+
+    def _add_grant(self):
+        party, now = ThirdParty(name="App", privacy_url="https://app.test/"), timezone.now()
+        registration.register(party, redirect_uris="https://app.test/back", actor="test")
+        self.grant = grants.give(
+            self.users["customer"], party, [self.contract], history_days=0, ends_at=None, now=now
+        )
 
     def _add_account(self):
         user, now = self.users["customer"], timezone.now()

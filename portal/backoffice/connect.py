@@ -1,0 +1,120 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from oauth2_provider import admin as toolkit_admin
+from oauth2_provider import models as toolkit
+
+from ddd.audit import trail
+from portal.backoffice.base import ReadOnlyAdmin
+from portal.connect import grants, registration
+from portal.connect.models import Grant, ThirdParty
+from portal.outgoing import calls
+from portal.outgoing.models import Call, Destination, validate_https
+
+# Its own pages would let staff make a token by hand, past any customer's consent.
+toolkit_admin.admin.site.unregister(
+    [toolkit.Application, toolkit.AccessToken, toolkit.Grant, toolkit.IDToken, toolkit.RefreshToken]
+)
+
+
+class ThirdPartyForm(forms.ModelForm[ThirdParty]):
+    redirect_uris = forms.CharField(
+        label=_("Redirect addresses"),
+        help_text=_("One on each line. Customers return there after consenting."),
+        widget=forms.Textarea({"rows": 3}),
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.instance.pk:
+            self.initial["redirect_uris"] = self.instance.application.redirect_uris
+
+    def clean_redirect_uris(self) -> str:
+        for url in (urls := self.cleaned_data["redirect_uris"].split()):
+            validate_https(url)
+        return "\n".join(urls)
+
+
+@admin.register(ThirdParty)
+class ThirdPartyAdmin(admin.ModelAdmin[ThirdParty]):
+    form = ThirdPartyForm
+    list_display = ["name", "client_id", "notify", "is_active"]
+    list_select_related = ["application", "notify"]
+    search_fields = ["name"]
+    actions = ["renew_secret"]
+
+    @admin.display(description=_("client id"))
+    def client_id(self, third_party: ThirdParty) -> str:
+        return str(third_party.application.client_id)
+
+    def get_fields(self, request: HttpRequest, obj: ThirdParty | None = None) -> Any:
+        may_edit = obj is None or self.has_change_permission(request, obj)
+        return [
+            name for name in super().get_fields(request, obj) if may_edit or name != "redirect_uris"
+        ]
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save_model(self, request: HttpRequest, obj: ThirdParty, form: Any, change: bool) -> None:
+        uris, actor = form.cleaned_data["redirect_uris"], request.user.get_username()
+        if change:
+            registration.change(obj, redirect_uris=uris, actor=actor)
+        else:
+            self._show(request, obj, registration.register(obj, redirect_uris=uris, actor=actor))
+
+    @admin.action(description=_("Make a new client secret"), permissions=["change"])
+    def renew_secret(self, request: HttpRequest, parties: QuerySet[ThirdParty]) -> None:
+        for party in parties:
+            secret = registration.renew_secret(party, actor=request.user.get_username())
+            self._show(request, party, secret)
+
+    def _show(self, request: HttpRequest, party: ThirdParty, secret: str) -> None:
+        text = _("Client id: %(id)s. Copy the client secret now. It is not shown again: %(secret)s")
+        messages.warning(request, text % {"id": self.client_id(party), "secret": secret})
+
+
+@admin.register(Grant)
+class GrantAdmin(ReadOnlyAdmin):
+    list_display = ["third_party", "customer", "given_at", "ends_at", "end"]
+    list_select_related = ["third_party", "customer"]
+    list_filter = ["third_party", "end"]
+    search_fields = ["customer__name"]
+    actions = ["revoke"]
+
+    @admin.action(description=_("Revoke"), permissions=["operate"])
+    def revoke(self, request: HttpRequest, chosen: QuerySet[Grant]) -> None:
+        actor = request.user.get_username()
+        for grant in chosen:
+            grants.end(grant, Grant.End.REVOKED, actor=actor, now=timezone.now())
+
+
+@admin.register(Destination)
+class DestinationAdmin(admin.ModelAdmin[Destination]):
+    list_display = ["url", "is_approved"]
+    list_filter = ["is_approved"]
+    search_fields = ["url"]
+
+    def save_model(self, request: HttpRequest, obj: Destination, form: Any, change: bool) -> None:
+        obj.save()
+        action = "destination.approved" if obj.is_approved else "destination.barred"
+        trail.record(action, actor=request.user.get_username(), subject=obj, url=obj.url)
+
+
+@admin.register(Call)
+class CallAdmin(ReadOnlyAdmin):
+    list_display = fields = ("destination", "requested_at", "attempts", "is_given_up", "error")
+    list_select_related = ["destination"]
+    list_filter = ["is_given_up"]
+    actions = ["retry"]
+
+    @admin.action(description=_("Run now"), permissions=["operate"])
+    def retry(self, request: HttpRequest, chosen: QuerySet[Call]) -> None:
+        for call in chosen:
+            calls.try_again(call, now=timezone.now())
+        self.message_user(request, _("The work is queued."))

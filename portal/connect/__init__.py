@@ -1,0 +1,1 @@
+"""Green Button Connect My Data: customers let registered third parties fetch their usage."""

@@ -1,0 +1,113 @@
+"""Giving and ending a grant."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import QuerySet
+from oauth2_provider import models as oauth
+
+from ddd.audit import trail
+from ddd.formats.greenbutton import atom
+from ddd.masterdata.access import Role, Viewer
+from ddd.masterdata.models import Contract
+from ddd.values.clock import local_date, local_midnight, to_datetime, to_instant
+from portal.accounts.models import User
+from portal.connect.models import ChangedDay, Grant, GrantQuerySet, ThirdParty
+from portal.connect.scopes import write_scope
+from portal.outgoing import calls
+
+USED = "grant.used"
+
+
+def visible_grants(viewer: Viewer) -> GrantQuerySet:
+    own = Grant.objects.filter(customer=viewer.party_id).select_related("third_party")
+    return own if viewer.role is Role.CUSTOMER else own.none()
+
+
+@transaction.atomic
+def give(
+    user: User,
+    third_party: ThirdParty,
+    contracts: Iterable[Contract],
+    *,
+    history_days: int,
+    ends_at: datetime | None,
+    now: datetime,
+) -> Grant:
+    first_day = local_date(to_instant(now)) - timedelta(days=history_days)
+    assert user.customer, "only customers are asked for consent"
+    grant = Grant.objects.create(
+        third_party=third_party,
+        customer=user.customer,
+        user=user,
+        purpose=third_party.purpose,
+        given_at=now,
+        data_from=to_datetime(local_midnight(first_day)),
+        ends_at=ends_at,
+    )
+    grant.contracts.set(contracts)
+    trail.record("grant.given", actor=user.username, subject=grant, scope=scope_of(grant))
+    return grant
+
+
+@transaction.atomic
+def end(grant: Grant, reason: Grant.End, *, actor: str, now: datetime) -> None:
+    """Its codes and tokens go at once, and the third party is told."""
+    if not Grant.objects.filter(pk=grant.pk, ended_at=None).update(ended_at=now, end=reason):
+        return
+    refresh_tokens(grant).delete()
+    for model in (oauth.AccessToken, oauth.Grant):
+        model.objects.filter(user=grant.user_id, scope=grant.public_id.hex).delete()
+    ChangedDay.objects.filter(grant=grant).delete()
+    trail.record("grant.ended", actor=actor, subject=grant, reason=reason.value)
+    notify(grant, authorization_path(grant), now=now)
+
+
+def end_grants_of(user: User, *, actor: str, now: datetime) -> None:
+    for grant in Grant.objects.filter(user=user, ended_at=None):
+        end(grant, Grant.End.LOGIN, actor=actor, now=now)
+
+
+def end_lapsed(grants: GrantQuerySet, *, now: datetime) -> None:
+    """They give no data anyway. This notes why, and keeps a later correction from reviving them."""
+    for grant in grants.filter(ended_at=None).exclude(pk__in=grants.standing(now).values("pk")):
+        is_expired = grant.ends_at is not None and grant.ends_at <= now
+        reason = Grant.End.EXPIRED if is_expired else Grant.End.CONTRACT
+        end(grant, reason, actor=trail.SYSTEM, now=now)
+
+
+def refresh_tokens(grant: Grant) -> QuerySet[oauth.RefreshToken]:
+    tokens: QuerySet[oauth.RefreshToken] = oauth.RefreshToken.objects.filter(
+        user=grant.user_id, access_token__scope=grant.public_id.hex
+    )
+    return tokens
+
+
+def notify(grant: Grant, path: str, *, now: datetime) -> None:
+    if grant.third_party.notify and grant.third_party.is_active:
+        body = atom.batch_list([atom.url(settings.PUBLIC_URL, path)])
+        headers = {"Content-Type": "application/xml"}
+        calls.send(grant.third_party.notify, body, headers=headers, now=now)
+
+
+def batch_path(grant: Grant) -> str:
+    return f"Batch/Subscription/{grant.public_id.hex}"
+
+
+def authorization_path(grant: Grant) -> str:
+    return f"Authorization/{grant.public_id.hex}"
+
+
+def addresses_of(grant: Grant) -> dict[str, str]:
+    return {
+        "resourceURI": atom.url(settings.PUBLIC_URL, batch_path(grant)),
+        "authorizationURI": atom.url(settings.PUBLIC_URL, authorization_path(grant)),
+    }
+
+
+def scope_of(grant: Grant) -> str:
+    history = local_date(to_instant(grant.given_at)) - grant.data_period.first_day
+    until = to_instant(grant.ends_at) if grant.ends_at else None
+    return write_scope(history_days=history.days, until=until)

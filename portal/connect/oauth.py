@@ -1,0 +1,119 @@
+"""Fits django-oauth-toolkit to ESPI.
+
+The scope that it stores with a code or token is the id of our grant, and is never the client's to
+choose. Clients are shown the ESPI scope of that grant.
+"""
+
+import hashlib
+import re
+from typing import Any
+
+from django.utils import timezone
+from oauth2_provider.models import AccessToken
+from oauth2_provider.oauth2_validators import OAuth2Validator
+from oauthlib.oauth2 import InvalidGrantError, InvalidRequestError
+
+from portal.connect import grants
+from portal.connect.models import Grant, ThirdParty
+from portal.connect.scopes import read_scope, write_scope
+
+CLIENT_SCOPE = "client"
+GRANT_TYPES = ("authorization_code", "refresh_token", "client_credentials")
+
+_CHALLENGE = re.compile(r"[A-Za-z0-9_-]{43}")
+
+
+def _checksum(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def find_access_token(secret: str) -> Any:
+    return (
+        AccessToken.objects.filter(
+            token_checksum=_checksum(secret),
+            expires__gt=timezone.now(),
+            application__third_party__is_active=True,
+        )
+        .select_related("application__third_party")
+        .first()
+    )
+
+
+class Validator(OAuth2Validator):  # type: ignore[misc]
+    def _load_application(self, client_id: str | None, request: Any) -> Any:
+        is_storable = "\0" not in (client_id or "")  # PostgreSQL fails on it
+        return super()._load_application(client_id, request) if is_storable else None
+
+    def validate_client_id(self, client_id: str, request: Any, *args: Any, **kwargs: Any) -> bool:
+        return super().validate_client_id(client_id, request) and _is_active(request.client)
+
+    def authenticate_client(self, request: Any, *args: Any, **kwargs: Any) -> bool:
+        return super().authenticate_client(request) and _is_active(request.client)
+
+    def is_pkce_required(self, client_id: str, request: Any) -> bool:
+        parties = ThirdParty.objects.filter(application__client_id=client_id)
+        return not parties.filter(requires_pkce=False).exists()
+
+    def validate_grant_type(self, client_id: str, grant_type: str, *args: Any, **_: Any) -> bool:
+        return grant_type in GRANT_TYPES
+
+    def get_default_scopes(self, *args: Any, **kwargs: Any) -> list[str]:
+        return [write_scope()]
+
+    def validate_scopes(self, client_id: str, scopes: list[str], *args: Any, **_: Any) -> bool:
+        try:
+            read_scope(scopes)
+        except ValueError:
+            return False
+        return True
+
+    def is_within_original_scope(self, *args: Any, **kwargs: Any) -> bool:
+        return True  # a refreshed token stays with its grant, whatever the request names
+
+    def save_authorization_code(
+        self, client_id: str, code: dict[str, str], request: Any, *args: Any, **kwargs: Any
+    ) -> None:
+        if request.code_challenge and not _CHALLENGE.fullmatch(request.code_challenge):
+            raise InvalidRequestError("The code_challenge is not one of S256.", request=request)
+        request.scopes = [request.espi_grant.public_id.hex]
+        super().save_authorization_code(client_id, code, request)
+
+    def save_bearer_token(
+        self, token: dict[str, Any], request: Any, *args: Any, **kwargs: Any
+    ) -> None:
+        if request.grant_type == "client_credentials":
+            super().save_bearer_token({**token, "scope": CLIENT_SCOPE}, request)
+            token["scope"] = write_scope()
+            return
+        is_refresh = request.grant_type == "refresh_token"
+        stored = (
+            [request.refresh_token_instance.access_token.scope] if is_refresh else request.scopes
+        )
+        grant = Grant.objects.usable(timezone.now()).filter(public_id__in=stored).first()
+        saved = {**token, "scope": grant.public_id.hex if grant else ""}
+        if grant:
+            super().save_bearer_token(saved, request)
+        # Of two refreshes at once, the later would be handed a token of which only a hash is left.
+        if not grant or saved["access_token"] != token["access_token"]:
+            raise InvalidGrantError(request=request)
+        token.update(scope=grants.scope_of(grant), **grants.addresses_of(grant))
+
+    def revoke_token(
+        self, token: str, token_type_hint: str, request: Any, *args: Any, **kwargs: Any
+    ) -> None:
+        """A client that gives up its refresh token has given up the grant."""
+        checksum = _checksum(token)
+        own = AccessToken.objects.filter(application=request.client).exclude(scope=CLIENT_SCOPE)
+        held = own.filter(token_checksum=checksum) | own.filter(
+            refresh_token__token_checksum=checksum
+        )
+        concerned = list(Grant.objects.filter(public_id__in=[each.scope for each in held]))
+        super().revoke_token(token, token_type_hint, request)
+        for grant in concerned:
+            if not grants.refresh_tokens(grant).filter(revoked=None).exists():
+                actor = grant.third_party.actor
+                grants.end(grant, Grant.End.RETURNED, actor=actor, now=timezone.now())
+
+
+def _is_active(application: Any) -> bool:
+    return ThirdParty.objects.filter(application=application, is_active=True).exists()

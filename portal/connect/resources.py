@@ -1,0 +1,167 @@
+"""ESPI's resources. The toolkit's own guard lets any token read anything, so this has its own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from uuid import UUID
+
+from django.conf import settings
+from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.utils import timezone
+from rest_framework import exceptions
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.request import Request
+from rest_framework.views import APIView
+
+from ddd.audit import trail
+from ddd.formats.greenbutton import atom
+from ddd.formats.greenbutton.atom import Entry
+from ddd.values.clock import to_instant
+from ddd.values.periods import Period
+from portal.connect import grants
+from portal.connect.models import Grant, GrantQuerySet, ThirdParty
+from portal.connect.oauth import CLIENT_SCOPE, find_access_token
+from portal.connect.subscriptions import Filters, authorizations, entries_under, point_id
+from portal.pages.customer.base import USAGE_FETCHED
+
+_WITHOUT_READINGS = ("UsagePoint", "LocalTimeParameters")
+_NOTHING = range(0)
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """Stands where a user would. With a client token, it has no grant."""
+
+    third_party: ThirdParty
+    grant: Grant | None
+    is_authenticated = True
+
+    @property
+    def pk(self) -> str:
+        """Whose requests the throttle counts together."""
+        return f"grant-{self.grant.pk}" if self.grant else f"client-{self.third_party.pk}"
+
+
+class BearerAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Caller, None] | None:
+        scheme, _space, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        if token := find_access_token(secret.strip()):
+            party = token.application.third_party
+            if token.scope == CLIENT_SCOPE:
+                return Caller(party, None), None
+            usable = Grant.objects.usable(timezone.now()).filter(third_party=party)
+            if grant := usable.filter(public_id=token.scope).first():
+                return Caller(party, grant), None
+        raise exceptions.AuthenticationFailed("The token is not known, or no longer valid.")
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class _Resource(APIView):
+    authentication_classes = [BearerAuthentication]
+    schema = None
+
+    @property
+    def caller(self) -> Caller:
+        caller: object = self.request.user
+        assert isinstance(caller, Caller)
+        return caller
+
+    @property
+    def path(self) -> str:
+        return self.request.path_info.partition(f"{atom.RESOURCES}/")[2]
+
+    def filters(self) -> Filters:
+        return Filters.of(self.request.query_params.dict())
+
+    def feed(self, entries: Iterable[Entry]) -> HttpResponseBase:
+        now = to_instant(timezone.now())
+        feed = atom.feed(entries, public_url=settings.PUBLIC_URL, path=self.path, updated=now)
+        return StreamingHttpResponse(feed, content_type=atom.MEDIA_TYPE)
+
+    def one(self, entries: Iterable[Entry]) -> HttpResponseBase:
+        if (entry := next(iter(entries), None)) is None:
+            raise Http404
+        body = atom.lone_entry(entry, public_url=settings.PUBLIC_URL)
+        return HttpResponse(body, content_type=atom.MEDIA_TYPE)
+
+
+class Usage(_Resource):
+    """All resources are selections from the subscription's one feed, so they cannot disagree."""
+
+    def get(
+        self,
+        request: Request,
+        kind: str = "",
+        subscription: str = "",
+        point: str = "",
+        item: str = "",
+    ) -> HttpResponseBase:
+        grant = self.caller.grant
+        if grant is None:
+            raise exceptions.PermissionDenied("This takes a customer's access token.")
+        if subscription not in ("", grant.public_id.hex):
+            raise exceptions.PermissionDenied("The token is for another subscription.")
+        running = grant.running_contracts(timezone.now())
+        if not (contracts := [c for c in running if point in ("", point_id(c))]):
+            raise exceptions.PermissionDenied("The grant does not cover this usage point.")
+        entries = entries_under(grant, contracts, _narrowed(self.filters(), kind, item))
+        if item:
+            response = self.one(entry for entry in entries if self._is_same(entry.path))
+        else:
+            response = self.feed(e for e in entries if not kind or self._is_same(e.up))
+        trail.record(grants.USED, actor=grant.viewer.name, subject=grant, resource=kind)
+        for contract in contracts if kind not in _WITHOUT_READINGS else ():
+            trail.record(
+                USAGE_FETCHED, actor=grant.viewer.name, subject=contract, file="Green Button"
+            )
+        return response
+
+    def _is_same(self, path: str) -> bool:
+        """The token names the subscription, so an address may leave it out."""
+        return self.path in (path, path.split("/", 2)[-1] if "UsagePoint" in path else path)
+
+
+def _narrowed(filters: Filters, kind: str, item: str) -> Filters:
+    """Spares reading what cannot be in the answer."""
+    if kind in _WITHOUT_READINGS:
+        return replace(filters, published=_NOTHING)
+    if kind == "IntervalBlock" and item:
+        try:
+            day = date.fromisoformat(item[:8])
+            period = Period.of_days(day, day)
+        except (ValueError, OverflowError):
+            raise Http404 from None
+        return replace(filters, published=range(period.start, period.end))
+    return filters
+
+
+class Authorizations(_Resource):
+    def get(self, request: Request, item: str = "") -> HttpResponseBase:
+        filters = self.filters()
+        entries = filter(filters.allow, authorizations(self._own(item).order_by("pk").iterator()))
+        return self.one(entries) if item else self.feed(entries)
+
+    def delete(self, request: Request, item: str = "") -> HttpResponseBase:
+        if not item:
+            raise exceptions.MethodNotAllowed("DELETE")
+        if (grant := self._own(item).first()) is None:
+            raise Http404
+        grants.end(grant, Grant.End.RETURNED, actor=grant.third_party.actor, now=timezone.now())
+        return HttpResponse(status=204)
+
+    def _own(self, item: str) -> GrantQuerySet:
+        if self.caller.grant:
+            raise exceptions.PermissionDenied("This takes a client token.")
+        own = Grant.objects.filter(third_party=self.caller.third_party)
+        own = own.filter(public_id=UUID(item)) if item else own
+        grants.end_lapsed(own, now=timezone.now())
+        return own
+
+
+class ServiceStatus(_Resource):
+    def get(self, request: Request) -> HttpResponseBase:
+        return HttpResponse(atom.service_status(), content_type="application/xml")

@@ -1,0 +1,1 @@
+"""Every call that this service makes to another. Notifications and webhooks share it."""
