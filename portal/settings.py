@@ -28,6 +28,14 @@ PROXY_COUNT = env.int("DDD_PROXY_COUNT", 0)
 PROXY_ADDRESSES = env.list("DDD_PROXY_ADDRESSES", default=["127.0.0.1", "::1"])
 CLIENT_CERTIFICATE_HEADER = env.str("DDD_CLIENT_CERTIFICATE_HEADER", "")
 INBOX_DIR = env.str("DDD_INBOX_DIR", "") or DATA_DIR / "inbox"
+FILE_STORE = env.str("DDD_FILE_STORE", "") or str(DATA_DIR / "files")
+S3 = {
+    "endpoint": env.str("DDD_S3_ENDPOINT", ""),
+    "region": env.str("DDD_S3_REGION", "") or "us-east-1",
+    "access_key": env.str("DDD_S3_ACCESS_KEY", ""),
+    "secret_key": env.str("DDD_S3_SECRET_KEY", ""),
+}
+JOB_LEASE_SECONDS = env.int("DDD_JOB_LEASE_SECONDS", 300)
 
 _PACKAGE = Path(__file__).parent
 _ASSETS = _PACKAGE / "_assets" if (_PACKAGE / "_assets").is_dir() else _PACKAGE.parent
@@ -127,6 +135,8 @@ DATABASES = {"default": {**_database, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": 
 CELERY_TASK_ACKS_LATE = CELERY_TASK_REJECT_ON_WORKER_LOST = CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_REDIRECT_STDOUTS = False
+CELERY_TASK_QUEUES: dict[str, Any] = {name: {} for name in ("deliveries", "requests", "bulk")}
+CELERY_TASK_DEFAULT_QUEUE = "requests"
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BEAT_SCHEDULE = {

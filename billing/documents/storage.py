@@ -4,6 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 from django.conf import settings
 
@@ -55,17 +56,16 @@ def edition_for(viewer: Viewer, version: Version, name: str) -> StoredEdition:
 
 
 def stream_zip(edition: StoredEdition) -> Iterator[bytes]:
-    with filestore.open_file(edition.file_key) as file:
-        yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+    """Like `stream_member`, it fails when called, and never once an answer has begun."""
+    return _chunks(filestore.open_file(edition.file_key))
 
 
 def stream_member(edition: StoredEdition, name: str) -> Iterator[bytes]:
-    with (
-        filestore.open_file(edition.file_key) as file,
-        zipfile.ZipFile(file) as archive,
-        archive.open(name) as member,
-    ):
-        yield from iter(lambda: member.read(_CHUNK_BYTES), b"")
+    return _chunks(zipfile.ZipFile(filestore.open_file(edition.file_key)).open(name))
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: file.read(_CHUNK_BYTES), b"")
 
 
 def _audience(access: Access | None, version: Version) -> str:

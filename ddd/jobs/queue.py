@@ -9,17 +9,19 @@ from functools import partial
 from typing import NamedTuple
 
 from celery import current_app
+from django.conf import settings
 from django.db import transaction
 from django.db.models import F, Q, QuerySet
 
+from ddd.filestore import StoreUnavailableError
 from ddd.jobs.models import Job
 
 logger = logging.getLogger(__name__)
 
-LEASE = timedelta(minutes=5)
+LEASE = timedelta(seconds=settings.JOB_LEASE_SECONDS)
 MAX_ATTEMPTS = 5
-_FIRST_RETRY = timedelta(seconds=10)
-_WAKE_AGAIN_AFTER = timedelta(minutes=1)
+_FIRST_RETRY = LEASE / 30
+_WAKE_AGAIN_AFTER = LEASE / 5
 _SWEEP_BATCH = 2000
 
 Work = Callable[[int, datetime], datetime | None]
@@ -79,6 +81,9 @@ def run(job_id: int, *, now: datetime) -> None:
         return
     try:
         _finish(job, _handlers[job.kind].work(job.subject_id, now))
+    except StoreUnavailableError as error:
+        logger.exception("Job %s waits for the file store", job)
+        _postpone(job, f"{type(error).__name__}: {error}", now)
     except Exception as error:
         logger.exception("Job %s failed", job)
         _fail(job, f"{type(error).__name__}: {error}", now)
@@ -119,6 +124,13 @@ def _finish(job: Job, again_at: datetime | None) -> None:
         else:
             as_claimed.delete()
         Job.objects.filter(pk=job.pk).update(leased_until=None, woken_at=None, attempts=0, error="")
+
+
+def _postpone(job: Job, error: str, now: datetime) -> None:
+    """An outage is not the job's fault, so it uses up no attempt, however long it lasts."""
+    Job.objects.filter(pk=job.pk).update(
+        due_at=now + _FIRST_RETRY, leased_until=None, woken_at=None, attempts=0, error=error
+    )
 
 
 def _fail(job: Job, error: str, now: datetime) -> None:

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from ddd import filestore
 from ddd.jobs import queue
 from ddd.jobs.models import Job
 from tests.support.world import NOW
@@ -59,3 +60,18 @@ class TestTheSweep:
 
         assert queue.sweep(now=NOW + timedelta(seconds=5)) == 0
         assert queue.sweep(now=NOW + timedelta(minutes=10)) == 1
+
+
+class TestAnOutageOfTheFileStore:
+    def test_uses_up_no_attempt(self, settings, tmp_path):
+        settings.FILE_STORE = str(tmp_path / "files")
+        (tmp_path / "files").write_text("not a folder")
+        job_id = request(lambda _subject, _now: filestore.save("test", b"1") and None)
+        for day in range(7):
+            queue.run(job_id, now=NOW + timedelta(days=day))
+        assert Job.objects.get().error.startswith("StoreUnavailableError")
+
+        (tmp_path / "files").unlink()
+        queue.run(job_id, now=NOW + timedelta(days=7))
+
+        assert not Job.objects.exists()

@@ -1,0 +1,74 @@
+"""Files that never change, stored under their SHA-256 in a folder or an S3 bucket.
+
+Save a file before the row that names it, in a column called `file_key`, and delete it after that
+row. Then every committed row has its file, and `backup` and `verify` find it.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import IO
+
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+
+from ddd.filestore.base import DamagedFileError, Store, StoreUnavailableError
+from ddd.filestore.folder import Folder, write_atomically
+
+__all__ = [
+    "DamagedFileError",
+    "Folder",
+    "StoreUnavailableError",
+    "delete",
+    "keys",
+    "open_file",
+    "read",
+    "save",
+    "store",
+    "write_atomically",
+]
+
+
+def save(folder: str, data: bytes) -> str:
+    """Once this returns, the file is stored, whole. Gives the key; equal files share one."""
+    digest = hashlib.sha256(data).hexdigest()
+    key = f"{folder}/{digest[:2]}/{digest[2:4]}/{digest}"
+    store().put(key, data)
+    return key
+
+
+def read(key: str) -> bytes:
+    """The very bytes that were saved, or an `OSError`."""
+    return store().read(key)
+
+
+def open_file(key: str) -> IO[bytes]:
+    return io.BytesIO(read(key))
+
+
+def delete(key: str) -> None:
+    """Does nothing if it is gone. The caller knows that no other row names the same key."""
+    store().delete(key)
+
+
+def keys() -> Iterator[str]:
+    return store().keys()
+
+
+def store() -> Store:
+    if settings.FILE_STORE.startswith("s3://"):
+        return _bucket(settings.FILE_STORE, **settings.S3)
+    return Folder(Path(settings.FILE_STORE))
+
+
+@cache
+def _bucket(url: str, **access: str) -> Store:
+    try:
+        from ddd.filestore.bucket import Bucket
+    except ModuleNotFoundError:
+        raise ImproperlyConfigured(
+            "DDD_FILE_STORE names a bucket. Run: pip install 'datendienst[s3]'"
+        ) from None
+    return Bucket(url, **access)
