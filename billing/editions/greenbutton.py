@@ -49,7 +49,9 @@ def _lists(document: Document) -> list[writer.Intervals]:
     meters, occurrences = document.meters(), document.occurrences()
     found = (
         values.intervals_of(
-            compute_usage(lists, phases, quantity, meters, occurrences=occurrences),
+            compute_usage(
+                lists, phases, quantity, meters, occurrences=occurrences, history=document.history
+            ),
             service=service,
             gas=document.gas,
             phases=phases,

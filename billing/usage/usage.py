@@ -10,6 +10,7 @@ import numpy as np
 from billing.engine.compute import compute_registers
 from billing.engine.errata import Bookings, Reason
 from billing.engine.events import Occurrence
+from billing.engine.history import History
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase, Registers
 from billing.engine.tariff import Tariff
@@ -111,6 +112,7 @@ def compute_usage(
     meters: Meters | None = None,
     *,
     occurrences: Sequence[Occurrence] = (),
+    history: History | None = None,
     with_substitutes: bool = False,
 ) -> Usage:
     """The arguments are those of `compute_registers`; `quantity` is a code such as 1-0:1.8.0."""
@@ -119,7 +121,7 @@ def compute_usage(
     faults: list[Message] = []
     fixed = [_fixed_register(phase, quantity, faults) for phase in phases]
     profiled = [p if at is None else _unstaged(p) for p, at in zip(phases, fixed, strict=True)]
-    result = compute_registers(chosen, profiled, meters, occurrences=occurrences)
+    result = compute_registers(chosen, profiled, meters, occurrences=occurrences, history=history)
     has_substitutes = result.with_substitutes is not None
     if with_substitutes and result.with_substitutes:
         result = result.with_substitutes

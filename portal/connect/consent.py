@@ -8,7 +8,7 @@ from csp.decorators import csp_update
 from django import forms
 from django.contrib.auth.decorators import login_required
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django.shortcuts import render
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -99,7 +99,7 @@ def _duration_label(end: datetime | None) -> str:
 
 @login_required
 @require_http_methods(["GET", "POST"])
-def authorize(request: HttpRequest) -> HttpResponse:
+def authorize(request: HttpRequest) -> HttpResponseBase:
     user, now, core = request.user, timezone.now(), get_oauthlib_core()
     if not isinstance(user, User) or viewer_of(user).role is not Role.CUSTOMER:
         return _refusal(request, _("Only customers can share their data with an app."), status=403)
@@ -137,13 +137,12 @@ def authorize(request: HttpRequest) -> HttpResponse:
 
 def _page(
     request: HttpRequest, party: ThirdParty, form: ConsentForm, redirect_uri: str
-) -> HttpResponse:
+) -> HttpResponseBase:
     target = urlsplit(redirect_uri)
     context = {"party": party, "form": form, "host": target.hostname}
     # Browsers hold the redirect after a form to `form-action` too.
     allowing_it = csp_update({"form-action": [f"{target.scheme}://{target.netloc}"]})
-    response: HttpResponse = allowing_it(render)(request, "connect/consent.html", context)
-    return response
+    return allowing_it(lambda request: render(request, "connect/consent.html", context))(request)
 
 
 def _refusal(request: HttpRequest, text: str, *, status: int) -> HttpResponse:

@@ -131,7 +131,7 @@ def _are_meter_readings(readings: Readings, reading_type: ReadingType) -> bool:
     if (rises < 0).any() or not rises.any():
         return False
     is_slow = int(rises.sum()) * 10 < int(readings.value[0])
-    return is_slow or np.count_nonzero(rises) >= _CONVINCING_RISES
+    return is_slow or int(np.count_nonzero(rises)) >= _CONVINCING_RISES
 
 
 def _obis(
