@@ -1,5 +1,6 @@
 """Filters for texts, numbers and times. A missing value shows as a dash."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -10,7 +11,7 @@ from django.utils.formats import date_format
 from django.utils.html import format_html
 from django.utils.translation import get_language, gettext
 
-from ddd.values.clock import BERLIN, END_OF_TIME, to_datetime
+from ddd.values.clock import BERLIN, END_OF_TIME, parse_instant, to_datetime
 from ddd.values.messages import Message
 from ddd.values.periods import Period
 from ddd.values.units import Unit
@@ -19,18 +20,21 @@ from portal.wording import translated, translated_all
 
 register = template.Library()
 
+# Not from 02:00 to 03:00, when only the offset may tell the two autumn hours apart.
+_ISO_TIME = re.compile(r"\b20\d\d-\d\d-\d\d (?!02)\d\d:\d\d\+0[12]:00")
+
 Number = Decimal | int | str | None
 """Text is a decimal as JSON holds it."""
 
 
 @register.filter
 def worded(stored: list[dict[str, Any]]) -> list[str]:
-    return translated_all(stored)
+    return list(map(_with_local_times, translated_all(stored)))
 
 
 @register.filter
 def said(message: Message) -> str:
-    return translated(message)
+    return _with_local_times(translated(message))
 
 
 @register.filter
@@ -109,6 +113,18 @@ def figure(text: str) -> str:
 def grouped(digits: str) -> str:
     """A fingerprint in blocks of four, to be compared by eye."""
     return " ".join(digits[at : at + 4] for at in range(0, len(digits), 4))
+
+
+def _with_local_times(text: str) -> str:
+    """Messages spell times the ISO way, for the command line's sake."""
+
+    def spelled(found: re.Match[str]) -> str:
+        try:
+            return moment(parse_instant(found[0]))
+        except ValueError:  # quoted from bad input
+            return found[0]
+
+    return _ISO_TIME.sub(spelled, text)
 
 
 def _local(when: date | int | None, pattern: str) -> str:

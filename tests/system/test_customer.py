@@ -58,7 +58,7 @@ def test_a_customer_gets_from_the_invitation_to_their_data(installation, browser
     with installation.serving(), visiting(browser, installation.url) as page:
         choose_password(page, mailed_link(installation, "new@example.org"))
         set_up_app(page)
-        page.wait_for_url(lambda url: "recovery" in url)
+        page.wait_for_url("**/second-factor/codes/")
         page.goto("/")
         arrive(page, "6,72 kWh")
 

@@ -100,7 +100,7 @@ class BarChart:
 
     @property
     def legend(self) -> list[Column]:
-        return self.series if self.values.stages[1:] or self.compared else []
+        return self.series if self.series[1:] else []
 
     @property
     def gaps(self) -> list[Strip]:
@@ -109,11 +109,10 @@ class BarChart:
         return self._strips(buckets.gap_seconds == np.diff(buckets.edges))
 
     @property
-    def marks(self) -> list[Strip]:
-        """Buckets whose figure has a note."""
-        is_noted = np.zeros(self.count, dtype=bool)
-        is_noted[list(self.values.notes)] = True
-        return self._strips(is_noted)
+    def marks(self) -> list[str]:
+        """The middle of each bucket whose figure has a note."""
+        noted = (index for index in self.values.notes if self.values.buckets.seconds[index])
+        return [percent((index + 0.5) / self.count) for index in noted]
 
     @property
     def y_ticks(self) -> list[Tick]:

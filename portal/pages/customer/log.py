@@ -23,7 +23,7 @@ from portal.accounts.models import User
 from portal.downloads import FETCHED
 from portal.pages.customer.base import USAGE_FETCHED, customer_page
 from portal.pages.customer.windows import DayField
-from portal.wording import translated
+from portal.templatetags.wording import said
 
 _ROWS = 50
 _STAFF_VIEWED = "customer.viewed"
@@ -54,7 +54,7 @@ def log(request: HttpRequest, data: ContractData) -> HttpResponse:
     entries = [
         {
             "line": line,
-            "text": translated(line.text) if isinstance(line.text, Message) else line.text,
+            "text": said(line.text) if isinstance(line.text, Message) else line.text,
             "level": levels.get(line.level or 0),
             "tone": _TONES.get(line.level or 0),
         }

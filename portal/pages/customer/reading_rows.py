@@ -68,10 +68,11 @@ def rows_of(series: Series, usage: Usage | None, *, with_steps: bool) -> list[Ro
         strict=True,
     ):
         time = clock(target) + (f"–{clock(end)}" if series.kind is Kind.INTERVAL else "")
+        closes_day = with_steps and time == "00:00"
         rows.append(
             Row(
-                day=day(target),
-                time=time + zone_if_ambiguous(target),
+                day=day(target - closes_day),
+                time="24:00" if closes_day else time + zone_if_ambiguous(target),
                 captured=clock(capture, "H:i:s" if abs(capture - target) < 900 else "d.m.Y H:i:s"),
                 seconds_index=index.decode(),
                 value=figures.quantity(scaled(value, readings.exponent), series.unit),
