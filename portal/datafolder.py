@@ -11,8 +11,7 @@ def prepare(path: str) -> Path:
     folder = Path(path).expanduser().resolve()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for name in ("queue", "queue-control"):
-            (folder / name).mkdir(exist_ok=True)
+        (folder / "queue").mkdir(exist_ok=True)
     except OSError as error:
         raise ImproperlyConfigured(
             f"The data folder {folder} cannot be used ({error.strerror}). Set DDD_DATA_DIR."

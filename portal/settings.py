@@ -139,6 +139,15 @@ CELERY_TASK_QUEUES: dict[str, Any] = {name: {} for name in ("deliveries", "reque
 CELERY_TASK_DEFAULT_QUEUE = "requests"
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_TASK_QUEUES = {name: {"routing_key": name} for name in ("deliveries", "requests", "bulk")}
+CELERY_TASK_DEFAULT_QUEUE = "bulk"
+CELERY_TASK_ROUTES = {
+    "deliveries.collect": {"queue": "deliveries"},
+    "documents.plan": {"queue": "requests"},
+    "jobs.sweep": {"queue": "requests"},
+}
+JOB_LEASE_SECONDS = env.int("DDD_JOB_LEASE_SECONDS", 60)
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": seconds * 10}}
     for task, seconds in {
@@ -161,10 +170,10 @@ else:
     _cache = {"BACKEND": "django.core.cache.backends.db.DatabaseCache", "LOCATION": "cache"}
     _cache["OPTIONS"] = {"MAX_ENTRIES": 100_000}  # a full cache would forget rate limits
     CELERY_BROKER_URL = "filesystem://localhost"
+    CELERY_BROKER_TRANSPORT = "portal.broker:Transport"
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "data_folder_in": str(DATA_DIR / "queue"),
         "data_folder_out": str(DATA_DIR / "queue"),
-        "control_folder": str(DATA_DIR / "queue-control"),
         "polling_interval": 0.2,
     }
     CELERY_WORKER_PREFETCH_MULTIPLIER = 0  # with a limit, this transport pauses after each task

@@ -10,5 +10,6 @@ class DocumentsConfig(AppConfig):
         from billing.documents import building, notices, planning
         from ddd.jobs import queue
 
-        queue.register(planning.BUILD, building.build_document, on_failure=building.mark_failed)
+        for kind, on in planning.BUILDS.items():
+            queue.register(kind, building.build_document, on=on, on_failure=building.mark_failed)
         queue.register(notices.TELL_SUPPLIER, notices.tell_supplier)

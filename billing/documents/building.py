@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from billing.documents import deadlines, models, notices
 from billing.documents.assembly import assemble_bill, assemble_energiedaten
-from billing.documents.planning import BUILD, plan_all
+from billing.documents.planning import BUILDS, plan_all
 from billing.documents.storage import COMPLETE, pack_edition
 from billing.documents.verdicts import record_obstacle, record_verdict
 from billing.documents.withdrawal import scope_of, withdraw_what_reaches_outside
@@ -36,12 +36,14 @@ def due_documents(*, now: datetime, month: Period | None = None) -> QuerySet[mod
     plan_all(now=now)
     if month:
         return models.Document.objects.filter(overlapping(month))
-    is_outdated = Q(pk__in=queue.pending(BUILD).values("subject_id"))
+    is_outdated = Q(pk__in=queue.pending(*BUILDS).values("subject_id"))
     return models.Document.objects.filter(is_outdated, Q(due_at__lte=now) | Q(state=State.READY))
 
 
 def build_here(document_id: int, *, now: datetime) -> None:
-    queue.run_here(BUILD, document_id, lambda: build_document(document_id, now))
+    with queue.doing_here(list(BUILDS), [document_id]) as again_at:
+        if moment := build_document(document_id, now):
+            again_at[document_id] = moment
 
 
 def build_document(document_id: int, now: datetime) -> datetime | None:

@@ -20,6 +20,10 @@ from ddd.values.messages import Message, messages_to_json
 from ddd.values.periods import Period, union
 
 BUILD = "documents.build"
+BUILD_FOR_BILL = "documents.build_for_bill"
+BUILD_ON_REQUEST = "documents.build_on_request"
+BUILDS = {BUILD: queue.BULK, BUILD_FOR_BILL: queue.REQUESTS, BUILD_ON_REQUEST: queue.REQUESTS}
+"""One work under three names, so that none of them waits behind a million of another."""
 
 Listener = Callable[[int, Period, datetime], None]
 """Gets a usage point's id, the period that changed and the time, within the transaction."""
@@ -55,7 +59,8 @@ def plan(usage_point_id: int, *, now: datetime) -> int:
         affected = documents.filter(overlapping(period) | builds_on_it).select_related("contract")
         for document in affected.order_by("pk"):
             withdraw_what_reaches_outside(document, now=now)
-            queue.request(BUILD, document.pk, now=now, due_at=_next_build(document))
+            kind = BUILD_FOR_BILL if document.bill_id else BUILD
+            queue.request(kind, document.pk, now=now, due_at=_next_build(document))
     Change.objects.filter(pk__in=[change.pk for change in changes]).delete()
     return len(changes)
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from django.db import transaction
 
 from billing.documents.models import Document
-from billing.documents.planning import BUILD
+from billing.documents.planning import BUILD_ON_REQUEST
 from billing.editions.document import DocumentKind
 from ddd.audit import trail
 from ddd.jobs import queue
@@ -47,6 +47,6 @@ def request_document(
         document.state = Document.State.WAITING
         document.reasons = messages_to_json([Message("The file is being built.")])
     document.save(update_fields=["requested_at", "due_at", "state", "reasons"])
-    queue.request(BUILD, document.pk, now=now)
+    queue.request(BUILD_ON_REQUEST, document.pk, now=now)
     trail.record("document.requested", actor=viewer.name, subject=document)
     return document

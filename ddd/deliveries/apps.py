@@ -12,7 +12,12 @@ class DeliveriesConfig(AppConfig):
         from ddd.trust import changes
 
         queue.register(
-            receiving.PROCESS, processing.process_delivery, on_failure=processing.mark_failed
+            receiving.PROCESS,
+            processing.process_delivery,
+            on=queue.DELIVERIES,
+            on_failure=processing.mark_failed,
         )
-        queue.register("deliveries.retry", processing.retry_after_trust_changed)
+        queue.register(
+            "deliveries.retry", processing.retry_after_trust_changed, on=queue.DELIVERIES
+        )
         changes.after_each_change("deliveries.retry")

@@ -7,18 +7,19 @@ class Job(models.Model):
 
     kind = models.CharField(_("kind"), max_length=64)
     subject_id = models.BigIntegerField(_("number"))
-    due_at = models.DateTimeField(_("due"), null=True, db_index=True)
+    due_at = models.DateTimeField(_("due"), null=True)
     """Null once the job has failed for good."""
-    requests = models.PositiveIntegerField(default=1)
-    """Counts up with each request, so that one made during a run is not lost."""
+    is_asked_again = models.BooleanField(default=True)
+    """Since its last run began, so that a request made during a run is not lost."""
+    holder = models.UUIDField(null=True)
     leased_until = models.DateTimeField(null=True)
-    woken_at = models.DateTimeField(null=True)
     attempts = models.PositiveIntegerField(_("attempts"), default=0)
     error = models.TextField(_("error"), blank=True)
 
     class Meta:
         verbose_name = _("job")
         verbose_name_plural = _("jobs")
+        indexes = [models.Index(fields=["kind", "due_at"], name="jobs_by_time")]
         constraints = [
             models.UniqueConstraint(fields=["kind", "subject_id"], name="one_job_per_subject")
         ]

@@ -1,35 +1,45 @@
 """Jobs run at least once, so every handler must be safe to run twice."""
 
 import logging
-from collections.abc import Callable, Iterator
+import random
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
-from celery import current_app
-from django.conf import settings
 from django.db import transaction
-from django.db.models import F, Q, QuerySet
+from django.db.models import QuerySet
 
-from ddd.filestore import StoreUnavailableError
+from ddd.jobs import leases, waking
 from ddd.jobs.models import Job
 
 logger = logging.getLogger(__name__)
 
-LEASE = timedelta(seconds=settings.JOB_LEASE_SECONDS)
+DELIVERIES = "deliveries"
+REQUESTS = "requests"
+"""What a person waits for."""
+BULK = "bulk"
+"""The monthly run, signatures and upkeep."""
+QUEUES = (DELIVERIES, REQUESTS, BULK)
+
 MAX_ATTEMPTS = 5
-_FIRST_RETRY = LEASE / 30
-_WAKE_AGAIN_AFTER = LEASE / 5
-_SWEEP_BATCH = 2000
+_FIRST_RETRY = timedelta(seconds=10)
+_TURN_SECONDS = 2
+_MESSAGES_PER_SWEEP = 16
 
 Work = Callable[[int, datetime], datetime | None]
 """Gets the subject's id and the time. May return when it wants to run again."""
+BatchWork = Callable[[Sequence[int], datetime], Mapping[int, datetime]]
+"""The same for several subjects. If it raises, it is called again for each of them alone."""
 
 
 class _Handler(NamedTuple):
-    work: Work
+    work: BatchWork
+    size: int
+    queue: str
     on_failure: Callable[[int], None] | None
 
 
@@ -37,22 +47,46 @@ _handlers: dict[str, _Handler] = {}
 _is_waking: ContextVar[bool] = ContextVar("is_waking", default=True)
 
 
-def register(kind: str, work: Work, *, on_failure: Callable[[int], None] | None = None) -> None:
-    _handlers[kind] = _Handler(work, on_failure)
+def register(
+    kind: str, work: Work, *, on: str = BULK, on_failure: Callable[[int], None] | None = None
+) -> None:
+    def for_each(subject_ids: Sequence[int], now: datetime) -> dict[int, datetime]:
+        return {pk: again_at for pk in subject_ids if (again_at := work(pk, now))}
+
+    register_batch(kind, for_each, size=1, on=on, on_failure=on_failure)
+
+
+def register_batch(
+    kind: str,
+    work: BatchWork,
+    *,
+    size: int,
+    on: str = BULK,
+    on_failure: Callable[[int], None] | None = None,
+) -> None:
+    _handlers[kind] = _Handler(work, size, on, on_failure)
+
+
+def kinds_on(queue: str) -> list[str]:
+    return [kind for kind, handler in _handlers.items() if handler.queue == queue]
 
 
 def request(kind: str, subject_id: int, *, now: datetime, due_at: datetime | None = None) -> None:
     """Ask for a job, as part of the caller's transaction. Asking again moves it to the new time."""
-    due_at = due_at or now
-    is_woken = due_at <= now and _is_waking.get()
-    state = {"due_at": due_at, "woken_at": now if is_woken else None}
-    job, is_new = Job.objects.get_or_create(kind=kind, subject_id=subject_id, defaults=state)
-    again = Job.objects.filter(pk=job.pk)
-    if not is_new and not again.update(requests=F("requests") + 1, attempts=0, **state):
-        request(kind, subject_id, now=now, due_at=due_at)  # it finished in between
-    elif is_woken:
+    request_all(kind, {subject_id: due_at or now}, now=now)
+
+
+def request_all(kind: str, due_at: Mapping[int, datetime], *, now: datetime) -> None:
+    Job.objects.bulk_create(
+        [Job(kind=kind, subject_id=pk, due_at=due_at[pk]) for pk in sorted(due_at)],
+        update_conflicts=True,
+        unique_fields=["kind", "subject_id"],
+        update_fields=["due_at", "is_asked_again", "attempts"],
+        batch_size=1000,
+    )
+    if _is_waking.get() and kind in _handlers and any(at <= now for at in due_at.values()):
         # If this message is lost, the sweep sends another.
-        transaction.on_commit(partial(_wake, job.pk), robust=True)
+        transaction.on_commit(partial(waking.wake_soon, _handlers[kind].queue), robust=True)
 
 
 @contextmanager
@@ -65,80 +99,99 @@ def without_waking() -> Iterator[None]:
         _is_waking.reset(token)
 
 
-def pending(kind: str) -> QuerySet[Job]:
-    return Job.objects.filter(kind=kind)
+def pending(*kinds: str) -> QuerySet[Job]:
+    return Job.objects.filter(kind__in=kinds)
+
+
+def work_on(queue: str, *, clock: Callable[[], datetime]) -> bool:
+    """One turn of a worker, and whether work may be left. The kinds take turns too, so a million
+    jobs of one do not hold up another."""
+    kinds = kinds_on(queue)
+    random.shuffle(kinds)
+    deadline = time.monotonic() + _TURN_SECONDS
+    while kinds and time.monotonic() < deadline:
+        kind, now = kinds.pop(0), clock()
+        due = leases.free(now).filter(kind=kind)
+        if _count(due, 1) and _run(due, _handlers[kind], now):
+            kinds.append(kind)
+    return bool(kinds)
 
 
 def run(job_id: int, *, now: datetime) -> None:
     """Run a job if it is due and nobody else has it. A failure is tried again later."""
-    claimed = _free(now).filter(pk=job_id)
-    if not claimed.update(leased_until=now + LEASE, attempts=F("attempts") + 1):
-        return
-    if (job := Job.objects.filter(pk=job_id).first()) is None:
-        return
-    if job.attempts > MAX_ATTEMPTS:  # each earlier attempt took its worker down
-        _fail(job, "The worker stopped during every attempt.", now)
-        return
-    try:
-        _finish(job, _handlers[job.kind].work(job.subject_id, now))
-    except StoreUnavailableError as error:
-        logger.exception("Job %s waits for the file store", job)
-        _postpone(job, f"{type(error).__name__}: {error}", now)
-    except Exception as error:
-        logger.exception("Job %s failed", job)
-        _fail(job, f"{type(error).__name__}: {error}", now)
+    due = leases.free(now).filter(pk=job_id)
+    if job := due.first():
+        _run(due, _handlers[job.kind], now)
 
 
 def run_here(kind: str, subject_id: int, work: Callable[[], datetime | None]) -> None:
     """Do a job's work in this process, due or not, and settle its row. Errors are the caller's."""
-    job = pending(kind).filter(subject_id=subject_id).first()
-    again_at = work()
-    if job:
-        _finish(job, again_at)
+    with doing_here([kind], [subject_id]) as again_at:
+        if moment := work():
+            again_at[subject_id] = moment
+
+
+@contextmanager
+def doing_here(kinds: Sequence[str], subject_ids: Sequence[int]) -> Iterator[dict[int, datetime]]:
+    """The same for several. The caller notes in the mapping which want to run again."""
+    jobs = pending(*kinds).filter(subject_id__in=subject_ids)
+    jobs.update(is_asked_again=False)
+    again_at: dict[int, datetime] = {}
+    yield again_at
+    leases.settle(jobs, again_at)
 
 
 def sweep(*, now: datetime) -> int:
-    """Wake what has become due, and what a lost message or a dead worker left behind."""
-    is_forgotten = Q(woken_at=None) | Q(woken_at__lte=now - _WAKE_AGAIN_AFTER)
-    due = _free(now).filter(is_forgotten).order_by("due_at")
-    job_ids = list(due.values_list("pk", flat=True)[:_SWEEP_BATCH])
-    Job.objects.filter(pk__in=job_ids).update(woken_at=now)
-    for job_id in job_ids:
-        _wake(job_id)
-    return len(job_ids)
+    """Wake workers for what has become due, or was left by a lost message or a dead worker.
+
+    Its cost does not grow with the number of jobs. Says how many messages it sent.
+    """
+    sent = 0
+    for queue in QUEUES:
+        due = sum(
+            _count(leases.free(now).filter(kind=kind), _MESSAGES_PER_SWEEP)
+            for kind in kinds_on(queue)
+        )
+        for _message in range(min(due, _MESSAGES_PER_SWEEP)):
+            waking.wake(queue)
+            sent += 1
+    return sent
 
 
-def _free(now: datetime) -> QuerySet[Job]:
-    return Job.objects.filter(Q(leased_until=None) | Q(leased_until__lte=now), due_at__lte=now)
+def _count(jobs: QuerySet[Job], limit: int) -> int:
+    return len(jobs.order_by("due_at").values_list("pk")[:limit])  # in order, to use the index
 
 
-def _wake(job_id: int) -> None:
-    current_app.send_task("jobs.run", kwargs={"job_id": job_id}, ignore_result=True, retry=False)
+def _run(due: QuerySet[Job], handler: _Handler, now: datetime) -> bool:
+    lease = leases.Lease(due, limit=handler.size, now=now)
+    if not lease.jobs:
+        return False
+    if lease.jobs[0].attempts > MAX_ATTEMPTS:
+        _fail(lease, lease.jobs[0], "The worker stopped during every attempt.", now)
+    else:
+        with lease.kept():
+            _attempt(lease, lease.jobs, handler, now)
+    return True
 
 
-def _finish(job: Job, again_at: datetime | None) -> None:
-    as_claimed = Job.objects.filter(pk=job.pk, requests=job.requests)
-    with transaction.atomic():
-        if again_at:
-            as_claimed.update(due_at=again_at)
-        else:
-            as_claimed.delete()
-        Job.objects.filter(pk=job.pk).update(leased_until=None, woken_at=None, attempts=0, error="")
+def _attempt(lease: leases.Lease, jobs: list[Job], handler: _Handler, now: datetime) -> None:
+    try:
+        lease.finish(jobs, handler.work([job.subject_id for job in jobs], now))
+    except Exception as error:
+        if len(jobs) == 1:
+            logger.exception("Job %s failed", jobs[0])
+            _fail(lease, jobs[0], f"{type(error).__name__}: {error}", now)
+            return
+    else:
+        return
+    for job in jobs:
+        _attempt(lease, [job], handler, now)
 
 
-def _postpone(job: Job, error: str, now: datetime) -> None:
-    """An outage is not the job's fault, so it uses up no attempt, however long it lasts."""
-    Job.objects.filter(pk=job.pk).update(
-        due_at=now + _FIRST_RETRY, leased_until=None, woken_at=None, attempts=0, error=error
-    )
-
-
-def _fail(job: Job, error: str, now: datetime) -> None:
+@transaction.atomic
+def _fail(lease: leases.Lease, job: Job, error: str, now: datetime) -> None:
     is_final = job.attempts >= MAX_ATTEMPTS
-    retry_at = None if is_final else now + _FIRST_RETRY * 4 ** max(job.attempts - 1, 0)
-    with transaction.atomic():
-        is_as_claimed = Job.objects.filter(pk=job.pk, requests=job.requests).update(due_at=retry_at)
-        Job.objects.filter(pk=job.pk).update(leased_until=None, woken_at=None, error=error)
-        handler = _handlers.get(job.kind)
-        if is_final and is_as_claimed and handler and handler.on_failure:
-            handler.on_failure(job.subject_id)
+    retry_at = None if is_final else now + _FIRST_RETRY * 4 ** (job.attempts - 1)
+    on_failure = _handlers[job.kind].on_failure
+    if lease.fail(job, error, retry_at=retry_at) and is_final and on_failure:
+        on_failure(job.subject_id)

@@ -1,12 +1,14 @@
 from celery import shared_task
 from django.utils import timezone
 
-from ddd.jobs import queue
+from ddd.jobs import queue, waking
 
 
-@shared_task(name="jobs.run")
-def run(*, job_id: int, **_from_newer_senders: object) -> None:
-    queue.run(job_id, now=timezone.now())
+@shared_task(name="jobs.work")
+def work(*, name: str, not_before: float = 0, **_from_newer_senders: object) -> None:
+    waking.wait_until(not_before)
+    if queue.work_on(name, clock=timezone.now):
+        waking.wake(name)  # behind the queue's other tasks
 
 
 @shared_task(name="jobs.sweep")

@@ -19,6 +19,6 @@ class AccountsConfig(AppConfig):
         authenticator_used.connect(sessions.note_second_factor)
         post_migrate.connect(roles.grant_permissions)
         staff_audit.watch_customer_data()
-        queue.register(sending.MAIL_INVITATIONS, sending.mail_invitations)
+        queue.register(sending.MAIL_INVITATIONS, sending.mail_invitations, on=queue.REQUESTS)
         queue.register(sending.PRINT_LETTERS, sending.print_letters)
-        queue.register(sending.MAIL_RESET_LINK, sending.mail_reset_link)
+        queue.register(sending.MAIL_RESET_LINK, sending.mail_reset_link, on=queue.REQUESTS)

@@ -7,7 +7,7 @@ from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from billing.documents.models import Document, Version
-from billing.documents.planning import BUILD
+from billing.documents.planning import BUILD_ON_REQUEST
 from billing.tariffs.models import Assignment, Bill, TariffVersion
 from ddd.audit import trail
 from ddd.jobs import queue
@@ -41,7 +41,7 @@ class DocumentAdmin(ReadOnlyAdmin):
     @admin.action(description=_("Build again"), permissions=["operate"])
     def rebuild(self, request: HttpRequest, documents: QuerySet[Document]) -> None:
         for document in documents:
-            queue.request(BUILD, document.pk, now=timezone.now())
+            queue.request(BUILD_ON_REQUEST, document.pk, now=timezone.now())
         self.message_user(request, _("The work is queued."))
 
 

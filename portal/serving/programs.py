@@ -17,9 +17,10 @@ def web(*, host: str, port: int, certificate: Path, key: Path) -> list[str]:
     ]
 
 
-def worker() -> list[str]:
+def worker(*queues: str) -> list[str]:
     return [
         *(*_CELERY, "worker", "--concurrency", str(min(os.cpu_count() or 1, 4))),
+        *("--queues", ",".join(queues), "--hostname", f"{queues[0]}@%h"),
         *("--without-gossip", "--without-mingle", "--without-heartbeat"),
     ]
 

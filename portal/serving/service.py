@@ -12,6 +12,7 @@ from django.utils import timezone
 from filelock import FileLock, Timeout
 
 import portal
+from ddd.jobs import queue
 from ddd.values.messages import InputError
 from portal import database
 from portal.accounts.models import User
@@ -38,7 +39,8 @@ def serve(host: str, port: int, *, is_demo: bool, say: Callable[[str], None]) ->
             if not supervisor.run_until(lambda: _is_listening(host, port)):
                 return
             say("\n".join(_greeting(url, logins)))
-            supervisor.start("worker", programs.worker())
+            supervisor.start("worker", programs.worker(queue.REQUESTS, queue.DELIVERIES))
+            supervisor.start("bulk worker", programs.worker(queue.BULK))
             supervisor.start("scheduler", programs.beat(settings.DATA_DIR / "beat"))
             if is_demo:
                 supervisor.start("demo", programs.demo_history(), is_lasting=False)

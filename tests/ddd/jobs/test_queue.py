@@ -1,13 +1,21 @@
+import time
 from datetime import timedelta
 
 import pytest
 
 from ddd import filestore
-from ddd.jobs import queue
+from ddd.jobs import leases, queue, waking
 from ddd.jobs.models import Job
 from tests.support.world import NOW
 
 pytestmark = pytest.mark.django_db
+
+LEASE = timedelta(seconds=60)
+
+
+@pytest.fixture(autouse=True)
+def no_other_kinds(monkeypatch):
+    monkeypatch.setattr(queue, "_handlers", {})
 
 
 def request(work, **options):
@@ -30,12 +38,12 @@ class TestAJob:
     def test_is_left_to_its_worker_until_the_lease_runs_out(self):
         runs = []
         job_id = request(lambda _subject, now: runs.append(now))
-        Job.objects.update(leased_until=NOW + queue.LEASE)
+        Job.objects.update(leased_until=NOW + LEASE)
 
-        for now in (NOW, NOW + queue.LEASE):
+        for now in (NOW, NOW + LEASE):
             queue.run(job_id, now=now)
 
-        assert runs == [NOW + queue.LEASE]
+        assert runs == [NOW + LEASE]
 
     def test_stays_if_it_is_asked_for_again_while_it_runs(self):
         queue.run(request(lambda subject, now: queue.request("test", subject, now=now)), now=NOW)
@@ -54,24 +62,83 @@ class TestAJob:
         assert job.error.startswith("ZeroDivisionError")
 
 
-class TestTheSweep:
-    def test_wakes_a_job_again_whose_message_was_lost(self):
+def ask_for(kind, subject_ids):
+    queue.request_all(kind, dict.fromkeys(subject_ids, NOW), now=NOW)
+
+
+def work_on(name, now=NOW):
+    while queue.work_on(name, clock=lambda: now):
+        pass
+
+
+class TestABatch:
+    def test_with_one_bad_subject_finishes_the_others(self):
+        def work(subject_ids, _now):
+            return {1 // (pk - 3): NOW for pk in subject_ids if pk == 3}
+
+        queue.register_batch("test", work, size=10)
+        ask_for("test", range(6))
+
+        work_on(queue.BULK)
+
+        assert list(Job.objects.values_list("subject_id", "attempts")) == [(3, 1)]
+
+    def test_whose_worker_died_is_resumed_one_by_one(self):
+        runs = []
+        queue.register_batch("test", lambda ids, _now: runs.append(len(ids)) or {}, size=3)
+        ask_for("test", range(6))
+        leases.Lease(leases.free(NOW), limit=3, now=NOW)
+
+        work_on(queue.BULK)
+        work_on(queue.BULK, NOW + LEASE)
+
+        assert runs == [3, 1, 1, 1]
+
+
+class TestAWorker:
+    def test_keeps_to_its_queue_and_lets_the_kinds_take_turns(self):
+        runs = []
+        for kind, on in (("many", queue.BULK), ("one", queue.BULK), ("other", queue.REQUESTS)):
+            queue.register(kind, lambda _pk, _now, kind=kind: runs.append(kind), on=on)
+            ask_for(kind, range(5 if kind == "many" else 1))
+
+        work_on(queue.BULK)
+
+        assert sorted(runs[:2]) == ["many", "one"]
+        assert Job.objects.get().kind == "other"
+
+    def test_that_lost_its_lease_leaves_the_job_to_the_next(self):
         request(lambda _subject, _now: None)
+        lost = leases.Lease(leases.free(NOW), limit=1, now=NOW)
+        leases.Lease(leases.free(NOW + LEASE), limit=1, now=NOW + LEASE)
 
-        assert queue.sweep(now=NOW + timedelta(seconds=5)) == 0
-        assert queue.sweep(now=NOW + timedelta(minutes=10)) == 1
+        lost.finish(lost.jobs, {})
+
+        assert Job.objects.get().leased_until == NOW + 2 * LEASE
+
+    @pytest.mark.django_db(transaction=True)
+    def test_keeps_a_job_that_outlasts_the_lease(self, settings):
+        settings.JOB_LEASE_SECONDS = 0.8
+        is_free = []
+
+        def work(_subject, now):
+            time.sleep(0.9)
+            is_free.append(leases.free(now + timedelta(seconds=0.9)).exists())
+
+        with queue.without_waking():
+            queue.run(request(work), now=NOW)
+
+        assert is_free == [False]
 
 
-class TestAnOutageOfTheFileStore:
-    def test_uses_up_no_attempt(self, settings, tmp_path):
-        settings.FILE_STORE = str(tmp_path / "files")
-        (tmp_path / "files").write_text("not a folder")
-        job_id = request(lambda _subject, _now: filestore.save("test", b"1") and None)
-        for day in range(7):
-            queue.run(job_id, now=NOW + timedelta(days=day))
-        assert Job.objects.get().error.startswith("StoreUnavailableError")
+class TestTheSweep:
+    def test_wakes_the_queue_of_what_is_due_with_few_messages(self, monkeypatch):
+        woken = []
+        monkeypatch.setattr(waking, "wake", woken.append)
+        queue.register("test", lambda _subject, _now: None, on=queue.REQUESTS)
+        ask_for("test", range(500))
 
-        (tmp_path / "files").unlink()
-        queue.run(job_id, now=NOW + timedelta(days=7))
+        assert queue.sweep(now=NOW - timedelta(seconds=1)) == 0
+        queue.sweep(now=NOW)
 
-        assert not Job.objects.exists()
+        assert woken == ["requests"] * 16

@@ -1,0 +1,33 @@
+"""A message names no job. It only tells the workers of a queue to look."""
+
+import time
+
+from celery import current_app
+
+_GATHER_SECONDS = 0.1
+# No message waits longer than this behind others, and the sweep replaces one that expires.
+_EXPIRES_SECONDS = 10
+
+_last_woken: dict[str, float] = {}
+
+
+def wake_soon(queue: str) -> None:
+    """One message serves all that this process asks for in a tenth of a second."""
+    if time.monotonic() - _last_woken.get(queue, -_GATHER_SECONDS) >= _GATHER_SECONDS:
+        _last_woken[queue] = time.monotonic()
+        wake(queue, not_before=time.time() + _GATHER_SECONDS)
+
+
+def wake(queue: str, *, not_before: float = 0) -> None:
+    current_app.send_task(
+        "jobs.work",
+        kwargs={"name": queue, "not_before": not_before},
+        queue=queue,
+        expires=_EXPIRES_SECONDS,
+        ignore_result=True,
+        retry=False,
+    )
+
+
+def wait_until(not_before: float) -> None:
+    time.sleep(min(max(not_before - time.time(), 0), _GATHER_SECONDS))

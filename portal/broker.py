@@ -1,0 +1,28 @@
+"""The embedded broker: a folder of messages."""
+
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from kombu.transport import filesystem
+from kombu.utils.json import dumps
+
+
+class Channel(filesystem.Channel):  # type: ignore[misc]
+    # Nothing is broadcast, so bindings stay in memory. Their file could be read half written too.
+    supports_fanout = False
+
+    def _put(self, queue: str, payload: dict[str, Any], **_options: Any) -> None:
+        """kombu writes a message under its final name, so a worker can take half of it, and die."""
+        name = f"{time.time_ns()}_{uuid.uuid4()}"
+        unfinished = Path(self.data_folder_out) / f"{name}.part"
+        unfinished.write_text(dumps(payload))
+        unfinished.replace(unfinished.with_name(f"{name}.{queue}.msg"))
+
+    def get_table(self, exchange: str) -> Any:
+        return self.state.exchanges[exchange]["table"]
+
+
+class Transport(filesystem.Transport):  # type: ignore[misc]
+    Channel = Channel
