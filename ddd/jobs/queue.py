@@ -10,9 +10,11 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
+from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 
+from ddd.filestore import StoreUnavailableError
 from ddd.jobs import leases, waking
 from ddd.jobs.models import Job
 
@@ -26,7 +28,6 @@ BULK = "bulk"
 QUEUES = (DELIVERIES, REQUESTS, BULK)
 
 MAX_ATTEMPTS = 5
-_FIRST_RETRY = timedelta(seconds=10)
 _TURN_SECONDS = 2
 _MESSAGES_PER_SWEEP = 16
 
@@ -177,6 +178,10 @@ def _run(due: QuerySet[Job], handler: _Handler, now: datetime) -> bool:
 def _attempt(lease: leases.Lease, jobs: list[Job], handler: _Handler, now: datetime) -> None:
     try:
         lease.finish(jobs, handler.work([job.subject_id for job in jobs], now))
+    except StoreUnavailableError as error:  # no job's fault, so it uses up no attempt
+        logger.warning("Jobs wait for the file store: %s", error)
+        lease.finish(jobs, {job.subject_id: now + _first_retry() for job in jobs})
+        return
     except Exception as error:
         if len(jobs) == 1:
             logger.exception("Job %s failed", jobs[0])
@@ -188,10 +193,14 @@ def _attempt(lease: leases.Lease, jobs: list[Job], handler: _Handler, now: datet
         _attempt(lease, [job], handler, now)
 
 
+def _first_retry() -> timedelta:
+    return timedelta(seconds=settings.JOB_LEASE_SECONDS) / 6
+
+
 @transaction.atomic
 def _fail(lease: leases.Lease, job: Job, error: str, now: datetime) -> None:
     is_final = job.attempts >= MAX_ATTEMPTS
-    retry_at = None if is_final else now + _FIRST_RETRY * 4 ** (job.attempts - 1)
+    retry_at = None if is_final else now + _first_retry() * 4 ** (job.attempts - 1)
     on_failure = _handlers[job.kind].on_failure
     if lease.fail(job, error, retry_at=retry_at) and is_final and on_failure:
         on_failure(job.subject_id)

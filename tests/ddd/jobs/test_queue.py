@@ -4,6 +4,7 @@ from datetime import timedelta
 import pytest
 
 from ddd import filestore
+from ddd.filestore import StoreUnavailableError
 from ddd.jobs import leases, queue, waking
 from ddd.jobs.models import Job
 from tests.support.world import NOW
@@ -49,6 +50,16 @@ class TestAJob:
         queue.run(request(lambda subject, now: queue.request("test", subject, now=now)), now=NOW)
 
         assert Job.objects.get().leased_until is None
+
+    def test_waits_for_the_file_store_however_long_that_takes(self):
+        def work(_subject, _now):
+            raise StoreUnavailableError("full")
+
+        job_id = request(work)
+        for day in range(7):
+            queue.run(job_id, now=NOW + timedelta(days=day))
+
+        assert Job.objects.get().due_at == NOW + timedelta(days=6, seconds=10)
 
     def test_fails_for_good_after_five_attempts(self):
         failures = []
