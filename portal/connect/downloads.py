@@ -21,13 +21,14 @@ from ddd.values.clock import to_instant
 from ddd.values.periods import Period
 from portal.connect.consent import contract_label
 from portal.pages.customer.base import USAGE_FETCHED
+from portal.templatetags.wording import days
 
 _FIRST_DAY, _LAST_DAY = date(1970, 1, 2), date(2199, 12, 30)
 
 
 class _Contract(forms.ModelChoiceField[Contract]):
     def label_from_instance(self, obj: Contract) -> str:
-        return contract_label(obj)
+        return f"{contract_label(obj)} ({days(obj.period)})"
 
 
 class DownloadForm(forms.Form):
