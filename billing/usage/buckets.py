@@ -48,7 +48,8 @@ class Buckets:
         """The mean power or flow, rounded half up."""
         seconds = np.maximum(self.seconds, 1)
         whole, rest = np.divmod(amounts, seconds)
-        return np.add(whole * HOUR, (rest * HOUR + seconds // 2) // seconds)
+        power: Int64s = whole * HOUR + (rest * HOUR + seconds // 2) // seconds
+        return power
 
 
 def buckets_of(usage: Usage, resolution: Resolution, period: Period | None = None) -> Buckets:
@@ -86,4 +87,6 @@ def _seconds_until(instants: Int64s, periods: Sequence[Period]) -> Int64s:
     """How much of the periods, which are in order and apart, lies before each instant."""
     start, length = np.array([(0, 0), *((p.start, p.seconds) for p in periods)]).T
     row = np.searchsorted(start, instants, side="right") - 1
-    return np.add((np.cumsum(length) - length)[row], np.minimum(instants - start[row], length[row]))
+    before: Int64s = (np.cumsum(length) - length)[row]
+    before += np.minimum(instants - start[row], length[row])
+    return before

@@ -76,7 +76,8 @@ def _steps(planes: NDArray[np.uint8], places: Int64s) -> Int64s:
     digits = np.zeros((planes.shape[1], _WIDTH), np.uint8)
     digits[:, places] = planes.T
     zigzag = digits.view("<u8").ravel()
-    return ((zigzag >> 1) ^ -(zigzag & 1)).view(np.int64)
+    steps: Int64s = ((zigzag >> 1) ^ -(zigzag & 1)).view(np.int64)
+    return steps
 
 
 def count_of(numbers: bytes) -> int:

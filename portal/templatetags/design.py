@@ -38,7 +38,7 @@ def with_query(context: template.RequestContext, *changes: Any, **more: object) 
         query["contract"] = data.contract.pk
     for change in (*changes, more):
         query |= change
-    return "?" + urlencode({k: v for k, v in query.items() if v is not None and v != ""})
+    return "?" + urlencode({k: str(v) for k, v in query.items() if v is not None and v != ""})
 
 
 @register.inclusion_tag("parts/menu.html", takes_context=True)

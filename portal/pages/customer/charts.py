@@ -208,7 +208,7 @@ def _line_of(compared: Values, values: Values) -> Any:
 def _round_step(highest: float) -> int:
     """1, 2 or 5 times a power of ten, for at most five lines."""
     steps = (digit * 10**power for power in range(20) for digit in (1, 2, 5))
-    return next(step for step in steps if step * 5 >= highest)
+    return int(next(step for step in steps if step * 5 >= highest))
 
 
 def _readable(name: str, colour: str, column: Int64s, values: Values) -> dict[str, Any]:

@@ -128,7 +128,9 @@ class Choices(forms.Form):
     def prepare_for_display(self, usage: Usage | None) -> None:
         """Offers the stages that occur, and shows the days that are meant."""
         stages = usage.stages if usage else {}
-        registers = {*stages, *(usage.totals if usage else ()), self.chosen["stage"]} - {None}
+        registers = {*stages, *(usage.totals if usage else ())}
+        if (chosen := self.chosen["stage"]) is not None:
+            registers.add(chosen)
         registers |= {ERROR_REGISTER} if stages else set()
         named = [(at, words.register_name(at, stages)) for at in sorted(registers)]
         self._offer("stage", [("", gettext("All")), *named])

@@ -20,6 +20,7 @@ from ddd.values.clock import BEGINNING_OF_TIME
 from ddd.values.messages import Message
 from ddd.values.periods import ALWAYS, Period
 from portal.accounts.models import User
+from portal.connect.models import APP_ACTOR
 from portal.downloads import FETCHED
 from portal.pages.customer.base import USAGE_FETCHED, customer_page
 from portal.pages.customer.windows import DayField
@@ -96,6 +97,8 @@ def _fetch(entry: AuditEntry, user: User | None, customer_id: int) -> Fetch:
         who = _("Supplier %(name)s") % {"name": user.supplier.name}
     elif entry.action == _STAFF_VIEWED or (user and user.is_staff):
         who = _("The operator's staff")
+    elif entry.actor.startswith(APP_ACTOR):
+        who = _("App %(name)s") % {"name": entry.actor.removeprefix(APP_ACTOR)}
     else:
         who = _("A former login or a program")
     viewed = _("Your data was viewed") if entry.action == _STAFF_VIEWED else _("Readings")

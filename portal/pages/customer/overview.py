@@ -84,7 +84,9 @@ class Summary:
     @cached_property
     def chart(self) -> BarChart:
         values = Values(self.usage, Resolution.DAY, self.window.period)
-        compared = self._last_year and Values(self._last_year, Resolution.DAY, self._then.period)
+        if self._last_year is None:
+            return BarChart(values)
+        compared = Values(self._last_year, Resolution.DAY, self._then.period)
         return BarChart(values, compared, self._then.title)
 
     @cached_property

@@ -19,6 +19,7 @@ from ddd.values.status import Taf
 from ddd.values.units import Unit
 from portal import figures
 from portal.pages.customer import words
+from portal.pages.customer.week import grid_fee_of
 from portal.templatetags.wording import day, moment
 
 Line = tuple[str, str]
@@ -73,7 +74,7 @@ def rule_sections(tariff: Tariff) -> Iterator[Section]:
     if tariff.maximum_schedule:
         times = _times(tariff.maximum_schedule, lambda n: f"M{n}" if n else figures.NO_VALUE)
         sections.append(Section(_("Times of the maximum counters"), list(times)))
-    if tariff.prices and (grid := tariff.prices.grid_schedule):
+    if grid := grid_fee_of(tariff):
         for schedule in grid.calendars.values():
             times = _times(schedule, lambda n: words.stage_name(grid.stage(n)))
             sections.append(Section(_("Times of the grid fee"), list(times)))

@@ -14,7 +14,7 @@ from ddd.values.periods import Period
 from portal.pages.customer import words
 from portal.pages.customer.base import customer_page
 from portal.pages.customer.rules import price_tables, rule_sections, taf_name
-from portal.pages.customer.week import Week
+from portal.pages.customer.week import Week, grid_fee_of
 from portal.pages.customer.windows import DayField, Span, Window
 
 
@@ -53,7 +53,7 @@ def tariff(request: HttpRequest, data: ContractData) -> HttpResponse:
     quantity = data.billed_quantity(rules)
     if quantity in rules.calendars and quantity:
         context["week"] = Week(rules, quantity, window.period, valid)
-    if rules.prices and (grid := rules.prices.grid_schedule):
+    if grid := grid_fee_of(rules):
         context["grid_week"] = Week(grid, grid.quantities[0], window.period, valid)
     return render(request, "customer/tariff.html", context)
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from billing.engine.tariff import Tariff
+from billing.engine.tariff import Stage, Tariff
 from billing.engine.timeline import timeline_of
 from ddd.values.clock import DAY, wall_clock
 from ddd.values.messages import InputError
-from ddd.values.obis import Obis
+from ddd.values.obis import IMPORT, Obis
 from ddd.values.periods import Period
+from ddd.values.status import Taf
 from portal.pages.customer import words
 from portal.pages.customer.charts import Tick, percent
 from portal.templatetags.wording import clock
@@ -61,3 +62,19 @@ class Week:
                 timeline.register.tolist(), timeline.since.tolist(), edges, edges[1:], strict=False
             )
         ]
+
+
+def grid_fee_of(tariff: Tariff) -> Tariff | None:
+    """The grid operator's stages as a tariff of their own, to be shown like one."""
+    if not (tariff.prices and (grid := tariff.prices.grid_schedule)):
+        return None
+    stages = (Stage(n, IMPORT.with_register(n), name) for n, name in enumerate(grid.stages, 1))
+    return Tariff(
+        name=tariff.name,
+        tariff_id=tariff.tariff_id,
+        taf=Taf.TIME_OF_USE,
+        zone=tariff.zone,
+        stages=tuple(stages),
+        default_stage=1,
+        calendars={IMPORT: grid.schedule},
+    )

@@ -162,6 +162,18 @@ class TestTheTariff:
         assert ["Energy price HT", "30.00 ct/kWh", "35.70 ct/kWh"] in page.rows
         assert fingerprint in page.text.replace(" ", "")
 
+    def test_shows_the_grid_operators_own_stages(self, visit):
+        grid = 'grid_schedule: {times: {HT: "17:00-22:00", ST: otherwise}}'
+        fees = "grid_fee: {HT: 17 ct/kWh, ST: 11 ct/kWh}"
+        assign(f"name: Dynamic\nprices: {{vat: 0, energy: spot hourly, {fees}, {grid}}}")
+        deliver(TWO_DAYS)
+
+        text = visit("/tariff/").text
+
+        assert "00:00 ST17:00 HT22:00 ST" in text
+        assert "1 × the hour's exchange price" in text
+        assert "Cost so far" not in visit("/overview/").text  # no prices have been uploaded
+
     def test_is_the_one_of_the_chosen_day(self, visit):
         assign()
         assign(HT_NT.replace("Tag und Nacht", "Later"), start=JANUARY.end)
