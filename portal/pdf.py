@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib.resources import files
-from typing import IO
+from typing import IO, Any
 from xml.sax.saxutils import escape
 
 from django.conf import settings
@@ -25,10 +25,10 @@ def new_canvas(file: IO[bytes], *, title: str) -> Canvas:
     return canvas
 
 
-def paragraph(text: str, *, font: str = REGULAR, size: float = 11) -> Paragraph:
+def paragraph(text: str, *, font: str = REGULAR, size: float = 11, **look: Any) -> Paragraph:
     """Use this for every `Paragraph`: reportlab would read the text as markup."""
     register_fonts()
-    style = ParagraphStyle("text", fontName=font, fontSize=size, leading=size * 1.35)
+    style = ParagraphStyle("text", fontName=font, fontSize=size, leading=size * 1.35, **look)
     return Paragraph(escape(text).replace("\n", "<br/>"), style)
 
 

@@ -2,7 +2,7 @@ from django.contrib import admin
 from django.urls import include, path
 from django.views.i18n import set_language
 
-from portal.pages import documents, errors, home, supplier, tariffs
+from portal.pages import documents, errors, home, tariffs
 
 urlpatterns = [
     path("", home.home, name="home"),
@@ -26,7 +26,8 @@ urlpatterns = [
     path("tariffs/<uuid:assignment_id>.xml", tariffs.analysis_profile, name="analysis-profile"),
     path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
     path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),
-    path("supplier/upload/", supplier.upload, name="upload"),
+    path("bills/", include("portal.pages.checks.urls")),
+    path("supplier/", include("portal.pages.supplier.urls")),
     path("", include("portal.connect.urls")),
     path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),

@@ -77,15 +77,38 @@ def gather_sources(readings: NamedFile, request: Request) -> Sources:
     sources.read_with, sources.document = request.options, document
     sources.meterings = [*meterings, supplier.header] if supplier else meterings
     sources.warnings[:0] = [*(w for file in beside for w in file.warnings), *conflicts(lists)]
+    _apply_beside(sources, supplier, invoice, beside, meterings[0])
+    return sources
+
+
+def sources_with_files(document: Document, request: Request) -> Sources:
+    """For stored readings, with whatever files the request puts beside them."""
+    beside = _read_beside(request)
+    supplier = read_supplier_file(request.tariff) if request.tariff else None
+    metering = document.segments[0].metering
+    invoice = _invoice_for(metering, formats.records_in(Invoice, beside), request.invoice_number)
+    sources = sources_of(document)
+    sources.document = document
+    sources.warnings += [warning for file in beside for warning in file.warnings]
+    _apply_beside(sources, supplier, invoice, beside, metering)
+    return sources
+
+
+def _apply_beside(
+    sources: Sources,
+    supplier: SupplierFile | None,
+    invoice: Invoice | None,
+    beside: Sequence[Contents],
+    metering: Metering,
+) -> None:
     if supplier:
         supplier = formats.with_price_list(supplier, beside)
-        _apply_tariff(sources, supplier, meterings[0], is_document=bool(document))
+        _apply_tariff(sources, supplier, metering, is_document=bool(sources.document))
     if invoice:
         sources.invoice_number, sources.figures = invoice.number, invoice.figures
         sources.obstacles = other_period(invoice.period, sources.period)
     sources.occurrences += tuple(formats.records_in(Occurrence, beside))
     _apply_prices(sources, beside, has_own_tariff=bool(supplier))
-    return sources
 
 
 def _read_beside(request: Request) -> list[Contents]:

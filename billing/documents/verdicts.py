@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from billing.checking.check import BillCheck, check
-from billing.checking.sources import sources_of
+from billing.checking.files import Request, sources_with_files
+from billing.checking.sources import Sources, sources_of
 from billing.documents import deadlines
 from billing.documents.assembly import assemble_bill
 from billing.documents.models import Version
@@ -11,10 +12,13 @@ from billing.editions.awaiting import awaited
 from billing.editions.document import Document
 from billing.editions.restriction import restricted
 from billing.pricing.verdict import Outcome, Verdict, unchecked
-from billing.tariffs.models import Bill
+from billing.tariffs.models import Bill, PriceUpload
 from ddd.audit import trail
 from ddd.masterdata.access import Access, Role, Viewer
+from ddd.masterdata.models import Contract
+from ddd.masterdata.periods import period_fields
 from ddd.values.messages import InputError, Message, messages_to_json
+from ddd.values.periods import Period
 
 
 def check_stored_bill(bill: Bill, viewer: Viewer) -> BillCheck:
@@ -22,6 +26,17 @@ def check_stored_bill(bill: Bill, viewer: Viewer) -> BillCheck:
     result = _check(bill, assemble_bill(bill), viewer)
     trail.record("bill.checked", actor=viewer.name, subject=bill)
     return result
+
+
+def stored_sources(contract: Contract, period: Period, request: Request) -> Sources:
+    """As for a bill of this period, were it filed now. Only for the contract's customer."""
+    prices = PriceUpload.objects.filter(supplier=contract.supplier_id).order_by("pk")
+    unfiled = Bill(
+        contract=contract,
+        latest_prices_id=prices.values_list("pk", flat=True).last(),
+        **period_fields(period),
+    )
+    return sources_with_files(assemble_bill(unfiled), request)
 
 
 def refresh_verdict(bill: Bill, *, now: datetime) -> BillCheck | None:

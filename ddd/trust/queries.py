@@ -24,6 +24,16 @@ def _trust_store() -> TrustStore:
     )
 
 
+def trusted_files() -> tuple[bytes, ...]:
+    """The roots and revocation lists, as `Options.trusted` takes them."""
+    sources = (
+        Authority.objects.filter(is_root=True),
+        OperatorKey.objects.filter(purpose=OperatorKey.Purpose.SIGNING),
+        RevocationList.objects.all(),
+    )
+    return tuple(bytes(c) for rows in sources for c in rows.values_list("content", flat=True))
+
+
 def signers_for(
     gateway: Gateway | None,
     *,

@@ -10,4 +10,6 @@ from portal.accounts.viewers import viewer_of
 def home(request: HttpRequest) -> HttpResponse:
     if viewer_of(request.user).role is Role.CUSTOMER:
         return redirect("overview")
+    if viewer_of(request.user).role is Role.SUPPLIER:
+        return redirect("supplier-start")
     return redirect("admin:index" if request.user.is_staff else "documents")

@@ -26,14 +26,18 @@ _CUSTOMER: list[Entry] = [
     Entry(_("Consumption"), "consumption", "chart", is_tab=True),
     Entry(_("Readings"), "readings", "meter"),
     Entry(_("Tariff"), "tariff", "tag"),
+    Entry(_("Bill check"), "bills", "shield", is_tab=True),
     Entry(_("Files"), "documents", "file", is_tab=True),
     Entry(_("Apps"), "grants", "share"),
     Entry(_("Log"), "log", "list"),
 ]
 _SUPPLIER: list[Entry] = [
-    Entry(_("Tariffs"), "tariffs", "tag", is_tab=True),
-    Entry(_("Upload"), "upload", "upload", is_tab=True),
-    Entry(_("Files"), "documents", "file", is_tab=True),
+    Entry(_("Overview"), "supplier-start", "home", is_tab=True),
+    Entry(_("Contracts"), "supplier-contracts", "users", is_tab=True),
+    Entry(_("Tariffs"), "supplier-tariffs", "tag", is_tab=True),
+    Entry(_("Bills"), "supplier-bills", "euro", is_tab=True),
+    Entry(_("Prices and events"), "supplier-prices", "chart"),
+    Entry(_("Files"), "documents", "file"),
 ]
 _STAFF: list[Entry] = [
     Entry(_("Back-office"), "admin:index", "tools", is_tab=True),

@@ -90,12 +90,12 @@ def _price_row(charge: Charge, prices: PriceList, currency: Currency) -> tuple[s
     rate = -charge.rate if charge.is_credit else charge.rate
     return (
         name,
-        _rate(rate, charge.per, currency),
-        _rate(rate * (1 + vat / 100), charge.per, currency, 2),
+        rate_text(rate, charge.per, currency),
+        rate_text(rate * (1 + vat / 100), charge.per, currency, 2),
     )
 
 
-def _rate(rate: Decimal, per: Per, currency: Currency, places: int | None = None) -> str:
+def rate_text(rate: Decimal, per: Per, currency: Currency, places: int | None = None) -> str:
     if per.is_spot:
         hourly = per is Per.SPOT_HOUR
         price = _("the hour's exchange price") if hourly else _("the quarter hour's exchange price")

@@ -1,0 +1,143 @@
+"""Keeps the choices and files of a guided check for a short while, and makes sources of them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.db import transaction
+
+from billing.checking.files import Request, gather_sources
+from billing.checking.sources import Sources, other_period
+from billing.contract_data import ContractData
+from billing.documents.verdicts import stored_sources
+from billing.notations.bill_files import figures_form
+from ddd.formats.archives import NamedFile
+from ddd.masterdata.access import Viewer, visible_contracts
+from ddd.masterdata.models import Contract
+from ddd.trust.queries import trusted_files
+from ddd.values.clock import local_date, local_midnight
+from ddd.values.messages import InputError, in_file
+from ddd.values.periods import Period
+from portal.accounts.models import User
+from portal.pages.checks.models import Draft, DraftFile
+from portal.pages.checks.questions import Questions
+
+LIFETIME = timedelta(hours=1)
+MAX_FILE_MEGABYTES = 20
+
+Purpose = DraftFile.Purpose
+
+
+class Gathered(NamedTuple):
+    sources: Sources
+    available: Period
+    """What there are readings for."""
+
+
+@transaction.atomic
+def start(user: User, source: Contract | NamedFile, *, now: datetime) -> None:
+    """Ends the login's earlier check."""
+    User.objects.select_for_update(no_key=True).get(pk=user.pk)
+    discard(user)
+    contract = source if isinstance(source, Contract) else None
+    draft = Draft.objects.create(user=user, contract=contract, expires_at=now + LIFETIME)
+    if isinstance(source, NamedFile):
+        put_files(draft, {Purpose.READINGS: source})
+
+
+def current(user: User, viewer: Viewer, *, now: datetime) -> Draft | None:
+    """None also if its contract has gone to someone else since."""
+    draft = Draft.objects.filter(user=user, expires_at__gt=now).first()
+    if draft and draft.contract_id and not visible_contracts(viewer).filter(pk=draft.contract_id):
+        return None
+    return draft
+
+
+@transaction.atomic
+def put_files(draft: Draft, files: Mapping[Purpose, NamedFile | None]) -> None:
+    """None removes the file."""
+    for purpose, file in files.items():
+        if file is None:
+            draft.files.filter(purpose=purpose).delete()
+        else:
+            draft.files.update_or_create(purpose=purpose, defaults=file._asdict())
+
+
+def file_names(draft: Draft) -> dict[str, str]:
+    return dict(draft.files.order_by("pk").values_list("purpose", "name"))
+
+
+def discard(user: User) -> None:
+    Draft.objects.filter(user=user).delete()
+
+
+def delete_expired(*, now: datetime) -> None:
+    Draft.objects.filter(expires_at__lte=now).delete()
+
+
+def as_suggested(draft: Draft, viewer: Viewer) -> Gathered:
+    """For the period that the files name, or the last whole month of stored readings."""
+    readings, request = _request(draft)
+    if draft.contract:
+        history = _history(draft.contract, viewer)
+        return Gathered(stored_sources(draft.contract, _last_month(history), request), history)
+    sources = _from_file(readings, request)
+    first, last = min(s.first for s in sources.lists), max(s.last for s in sources.lists)
+    return Gathered(sources, Period(first, last) if first < last else sources.period)
+
+
+def as_chosen(draft: Draft, viewer: Viewer) -> Sources:
+    """For the chosen period, and with the figures that were typed in."""
+    readings, request = _request(draft)
+    start = local_midnight(draft.first_day) if draft.first_day else None
+    end = local_midnight(draft.last_day + timedelta(days=1)) if draft.last_day else None
+    if draft.contract:
+        if start is None or end is None:
+            month = _last_month(_history(draft.contract, viewer))
+            start, end = month.start, month.end
+        sources = stored_sources(draft.contract, Period(start, end), request)
+    else:
+        sources = _from_file(readings, replace(request, start=start, end=end))
+    if draft.figures_text:
+        sources.figures, sources.invoice_number = figures_form.from_text(draft.figures_text), ""
+        # Documents and contracts cut a period short, and the figures are for all of it.
+        invoiced = Period(start or sources.period.start, end or sources.period.end)
+        sources.obstacles = other_period(invoiced, sources.period)
+    return sources
+
+
+def _request(draft: Draft) -> tuple[NamedFile | None, Request]:
+    files = {row.purpose: NamedFile(row.name, bytes(row.data)) for row in draft.files.all()}
+    questions = Questions(draft.answers, asked=draft.answers)
+    questions.full_clean()
+    prices = files.get(Purpose.PRICES)
+    return files.get(Purpose.READINGS), Request(
+        tariff=files.get(Purpose.TARIFF),
+        bill=files.get(Purpose.BILL),
+        prices=[prices] if prices else [],
+        events=files.get(Purpose.EVENTS),
+        usage_point=questions.cleaned_data.get("usage_point", ""),
+        invoice_number=questions.cleaned_data.get("invoice", ""),
+        price_column=questions.cleaned_data.get("price_column"),
+        options=questions.options(),
+    )
+
+
+def _from_file(readings: NamedFile | None, request: Request) -> Sources:
+    if readings is None:
+        raise InputError("The file holds no readings.")
+    options = replace(request.options, trusted=trusted_files())
+    with in_file(readings.name):
+        return gather_sources(readings, replace(request, options=options))
+
+
+def _history(contract: Contract, viewer: Viewer) -> Period:
+    if (history := ContractData(viewer, contract).history) is None:
+        raise InputError("No readings have arrived for this contract yet.")
+    return history
+
+
+def _last_month(history: Period) -> Period:
+    running = Period.of_month(local_date(history.end))
+    return Period.of_month(local_date(running.start - 1)).overlap(history) or history

@@ -1,0 +1,69 @@
+"""Form fields for files, times, and the figures on a bill."""
+
+import re
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.utils.formats import get_format
+from django.utils.translation import gettext_lazy as _
+
+from ddd.formats.archives import MAX_BYTES, NamedFile
+from portal import figures
+
+
+class NamedFileField(forms.FileField):
+    def __init__(self, *, megabytes: int = MAX_BYTES // 2**20, **options: Any) -> None:
+        super().__init__(**options)
+        self.megabytes = megabytes
+
+    def clean(self, data: Any, initial: Any = None) -> NamedFile | None:
+        if not (file := super().clean(data, initial)):
+            return None
+        if file.size > self.megabytes * 2**20:
+            raise forms.ValidationError(
+                _("The file is larger than %(limit)s MB. Pack it as a zip, or send a part of it."),
+                params={"limit": self.megabytes},
+            )
+        return NamedFile(file.name, file.read())
+
+
+class MomentField(forms.DateTimeField):
+    widget = forms.DateTimeInput(attrs={"type": "datetime-local", "step": "1"})
+    default_validators = [
+        MinValueValidator(datetime(2000, 1, 1, tzinfo=UTC), _("Choose a day in this century.")),
+        MaxValueValidator(datetime(2100, 1, 1, tzinfo=UTC), _("Choose a day in this century.")),
+    ]
+
+
+class NumberField(forms.Field):
+    """Spelled as in the page's language, so that 1.234 is never a guess. Keeps its digits."""
+
+    widget = forms.TextInput(attrs={"inputmode": "decimal", "autocomplete": "off"})
+
+    def __init__(self, *, places: int = 6, is_signed: bool = False, **options: Any) -> None:
+        super().__init__(**options)
+        self.places, self.is_signed = places, is_signed
+        if is_signed:  # a phone's number pad has no minus
+            del self.widget.attrs["inputmode"]
+
+    def prepare_value(self, value: Any) -> Any:
+        if not isinstance(value, Decimal):
+            return value
+        return figures.number(value, max(-int(value.as_tuple().exponent), 0))
+
+    def to_python(self, value: Any) -> Decimal | None:
+        if not (text := "".join((value or "").split()).replace("−", "-")):
+            return None
+        point = get_format("DECIMAL_SEPARATOR")
+        group = "." if point == "," else ","
+        whole = rf"[0-9]{{1,12}}|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}}){{1,3}}"
+        sign = "-?" if self.is_signed else ""
+        if not re.fullmatch(rf"{sign}(?:{whole})(?:[{point}][0-9]{{1,{self.places}}})?", text):
+            raise forms.ValidationError(
+                _("Write a number such as %(example)s, with at most %(places)s decimals."),
+                params={"example": figures.number(Decimal("1234.56")), "places": self.places},
+            )
+        return Decimal(text.replace(group, "").replace(point, "."))

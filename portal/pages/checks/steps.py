@@ -1,0 +1,187 @@
+"""CONFER's five steps: load profile, tariff, read, period, result."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, cast
+
+from django.contrib import messages
+from django.contrib.auth.decorators import login_required
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_GET, require_POST
+
+from billing.checking.check import check
+from billing.checking.sources import Sources
+from billing.engine.prices import Currency
+from billing.notations.bill_files import figures_form
+from billing.pricing.invoice import TOTAL, Figures
+from ddd.audit import trail
+from ddd.masterdata.access import Role, Viewer
+from ddd.values.messages import InputError
+from ddd.values.obis import ERROR_REGISTER
+from portal.accounts.models import User
+from portal.accounts.viewers import viewer_of
+from portal.pages.checks import drafts
+from portal.pages.checks.bills import facts_of
+from portal.pages.checks.exports import export
+from portal.pages.checks.findings import Findings
+from portal.pages.checks.invoice_form import InvoiceForm
+from portal.pages.checks.labels import Names
+from portal.pages.checks.models import Draft
+from portal.pages.checks.questions import Questions, answered_in, asked_by, plainly
+from portal.pages.checks.step_forms import ReadingsForm, TariffForm
+from portal.pages.customer.base import USAGE_FETCHED
+from portal.pages.customer.words import quantity_name
+
+View = Callable[..., HttpResponse]
+
+
+def _later_step(view: View) -> View:
+    """Gives the view the viewer and the draft. Files that cannot be read lead to step 3."""
+
+    @login_required
+    @wraps(view)
+    def step(request: HttpRequest, **arguments: Any) -> HttpResponse:
+        user, viewer = _customer(request)
+        if (draft := drafts.current(user, viewer, now=timezone.now())) is None:
+            messages.info(request, _("This check has ended, and its files are deleted."))
+            return redirect("check-readings")
+        try:
+            return view(request, viewer, draft, **arguments)
+        except InputError:
+            return redirect("check-read")
+
+    return step
+
+
+@login_required
+def choose_readings(request: HttpRequest) -> HttpResponse:
+    user, viewer = _customer(request)
+    form = ReadingsForm(*_posted(request), viewer=viewer)
+    if form.is_valid():
+        drafts.start(user, form.chosen(), now=timezone.now())
+        return redirect("check-tariff")
+    context = {"step": 1, "form": form, "megabytes": drafts.MAX_FILE_MEGABYTES}
+    return render(request, "checks/readings.html", context)
+
+
+@_later_step
+def choose_tariff(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
+    names, is_stored = drafts.file_names(draft), draft.contract_id is not None
+    form = TariffForm(*_posted(request), viewer=viewer, is_stored=is_stored, names=names)
+    if form.is_valid():
+        drafts.put_files(draft, form.changed_files())
+        return redirect("check-read")
+    return render(request, "checks/tariff.html", {"step": 2, "form": form})
+
+
+@_later_step
+def read(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
+    typed = answered_in(request.POST) if request.method == "POST" else draft.answers
+    asked = {*typed, *request.POST}
+    if request.method == "POST" and Questions(typed, asked=asked).is_valid():
+        draft.answers = typed
+        draft.save(update_fields=["answers"])
+        return redirect("check-read")
+    context: dict[str, Any] = {"step": 3}
+    try:
+        sources, context["available"] = drafts.as_suggested(draft, viewer)
+    except InputError as error:
+        context["problem"], wanted = plainly(error.message), asked_by([error.cause])
+        if error.file == drafts.file_names(draft).get(drafts.Purpose.PRICES):
+            wanted = {"price_column" if name == "column" else name for name in wanted}
+    else:
+        wanted = asked_by(sources.warnings)
+        if not draft.contract and any(series.meter_public_key for series in sources.lists):
+            wanted.add("public_key")
+        context |= _summary(sources) | {"origin": _origin(draft)}
+    context["form"] = Questions(typed, asked=asked | wanted)
+    return render(request, "checks/read.html", context)
+
+
+@_later_step
+def choose_period(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
+    sources, available = drafts.as_suggested(draft, viewer)
+    suggested, result = sources.period, check(sources).measured
+    prices = [tariff.prices for tariff in sources.tariffs if tariff.prices]
+    units = result.registers.units
+    form = InvoiceForm(
+        request.POST if request.method == "POST" else None,
+        period=suggested,
+        registers={o: unit for o, unit in units.items() if o.register != ERROR_REGISTER},
+        names=Names(sources.tariffs),
+        amounts=[TOTAL] if prices else [],
+        currency=prices[0].currency if prices else Currency.EUR,
+        stated=figures_form.from_text(draft.figures_text) if draft.figures_text else Figures(),
+    )
+    form.initial |= {n: day for n in ("first_day", "last_day") if (day := getattr(draft, n))}
+    if form.is_valid():
+        first, last = form.cleaned_data["first_day"], form.cleaned_data["last_day"]
+        # A file's readings may begin or end within a day.
+        draft.first_day = first if draft.contract or first != suggested.first_day else None
+        draft.last_day = last if draft.contract or last != suggested.last_day else None
+        draft.figures_text = figures_form.to_text(form.cleaned_data["figures"])
+        try:
+            drafts.as_chosen(draft, viewer)
+        except InputError as error:
+            form.add_error(None, plainly(error.message))
+        else:
+            draft.save(update_fields=["first_day", "last_day", "figures_text"])
+            return redirect("check-result")
+    context = {"step": 4, "form": form, "available": available, "has_figures": sources.figures}
+    return render(request, "checks/period.html", context)
+
+
+@require_GET
+@_later_step
+def result(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
+    context = {"step": 5, "findings": _findings(viewer, draft)}
+    return render(request, "checks/result.html", context)
+
+
+@require_GET
+@_later_step
+def result_file(_request: HttpRequest, viewer: Viewer, draft: Draft, packing: str) -> HttpResponse:
+    response = export(_findings(viewer, draft), packing)
+    if draft.contract:
+        file = f"{_('Bill check')}.{packing}"
+        trail.record(USAGE_FETCHED, actor=viewer.name, subject=draft.contract, file=file)
+    return response
+
+
+@login_required
+@require_POST
+def finish(request: HttpRequest) -> HttpResponse:
+    drafts.discard(_customer(request)[0])
+    messages.success(request, _("This check has ended, and its files are deleted."))
+    return redirect("bills")
+
+
+def _customer(request: HttpRequest) -> tuple[User, Viewer]:
+    if (viewer := viewer_of(request.user)).role is not Role.CUSTOMER:
+        raise Http404
+    return cast(User, request.user), viewer
+
+
+def _posted(request: HttpRequest) -> tuple[Any, ...]:
+    return (request.POST, request.FILES) if request.method == "POST" else ()
+
+
+def _summary(sources: Sources) -> dict[str, Any]:
+    lists = (f"{quantity_name(s.obis)} ({s.obis}) {s.meter_id}".strip() for s in sources.lists)
+    return {
+        "lists": list(dict.fromkeys(lists)),
+        "tariffs": list(dict.fromkeys(tariff.name for tariff in sources.tariffs)),
+        "warnings": list(dict.fromkeys(map(plainly, sources.warnings))),
+    }
+
+
+def _origin(draft: Draft) -> list[tuple[str, str]]:
+    own_files = (_("Your files"), ", ".join(drafts.file_names(draft).values()))
+    return [*(facts_of(draft.contract) if draft.contract else ()), own_files]
+
+
+def _findings(viewer: Viewer, draft: Draft) -> Findings:
+    return Findings(check(drafts.as_chosen(draft, viewer)), _origin(draft))

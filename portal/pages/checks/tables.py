@@ -1,0 +1,203 @@
+"""A check's figures as tables, which the page, the CSV file and the PDF all show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.utils.translation import gettext as _
+
+from billing.checking.check import Result
+from billing.engine.registers import Credit, Extreme, Registers
+from billing.engine.rules import Counter
+from billing.pricing.invoice import NET, TOTAL, VAT
+from billing.pricing.statement import Line, Statement
+from billing.pricing.verdict import Comparison, Verdict
+from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
+from ddd.values.units import Unit
+from portal import figures
+from portal.pages.checks.labels import Names, amount_name
+from portal.pages.customer.rules import rate_text
+from portal.pages.customer.words import colour_of
+from portal.templatetags.wording import days, moment
+from portal.wording import translated
+
+_UNITS = {unit.symbol: unit for unit in Unit}
+
+
+class Number(NamedTuple):
+    value: Decimal
+    unit: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Column(NamedTuple):
+    heading: str
+    is_number: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    title: str
+    cells: list[str | Number]
+    hint: str = ""
+    colour: str = ""
+    is_sum: bool = False
+    agrees: bool | None = None
+    """Its last cell says so in words."""
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    title: str
+    heading: str
+    """Of the rows' titles."""
+    columns: list[Column]
+    rows: list[Row]
+    note: str = ""
+
+    def labelled_rows(self) -> list[tuple[Row, list[tuple[Column, str | Number]]]]:
+        return [(row, list(zip(self.columns, row.cells, strict=True))) for row in self.rows]
+
+
+def quantity(value: Decimal, unit: Unit) -> Number:
+    symbol, exponent = figures.shown_unit(unit)
+    return Number(value.scaleb(-exponent), symbol, figures.quantity(value, unit))
+
+
+def money(amount: Decimal, currency: str) -> Number:
+    return Number(amount, currency, figures.money(amount, currency))
+
+
+def comparison(verdict: Verdict, names: Names) -> Table:
+    def row(title: str, each: Comparison, hint: str = "") -> Row:
+        values = (each.invoiced, each.computed, each.difference)
+        numbers = [
+            quantity(value, _UNITS[each.unit]) if each.unit in _UNITS else money(value, each.unit)
+            for value in values
+        ]
+        word = _("Agrees") if each.agrees else _("Differs")
+        return Row(title, [*numbers, word], hint, agrees=each.agrees)
+
+    quantities = verdict.quantities.comparisons
+    rows = [row(names.of(Obis.parse(each.label)), each, each.label) for each in quantities]
+    rows += [row(amount_name(each.label), each) for each in verdict.money.comparisons]
+    headings = (_("On the bill"), _("Recomputed"), _("Difference"))
+    return Table(
+        _("Bill and readings compared"),
+        _("Item"),
+        [*(Column(heading, is_number=True) for heading in headings), Column(_("Result"))],
+        rows,
+        _("Amounts must be right to the cent. A quantity may be rounded in its last digit."),
+    )
+
+
+def energy(registers: Registers, names: Names, title: str) -> Table:
+    def place(obis: Obis) -> tuple[object, ...]:
+        return obis.quantity, obis.register == TOTAL_REGISTER, obis
+
+    rows = [
+        Row(
+            names.of(obis),
+            [quantity(registers.quantities[obis], registers.units[obis])],
+            str(obis),
+            colour=colour_of(obis.register) if obis.register != TOTAL_REGISTER else "",
+            is_sum=obis.register == TOTAL_REGISTER,
+        )
+        for obis in sorted(registers.quantities, key=place)
+        if registers.units[obis].accumulates
+    ]
+    return Table(title, _("Stage"), [Column(_("Amount"), is_number=True)], rows)
+
+
+def maxima(extremes: list[Extreme], names: Names) -> Table:
+    has_resets = len({extreme.period for extreme in extremes}) > 1
+
+    def row(extreme: Extreme) -> Row:
+        time = moment(extreme.at)
+        if extreme.seconds_index is not None:
+            time += f" (SI {extreme.seconds_index})"
+        hint = f"{extreme.obis} · {days(extreme.period)}" if has_resets else str(extreme.obis)
+        return Row(names.of(extreme.obis), [time, quantity(extreme.power, extreme.unit)], hint)
+
+    has_minima = any(c.lowest for e in extremes if (c := Counter.up_to(e.obis)))
+    return Table(
+        _("Highest and lowest power") if has_minima else _("Highest power"),
+        _("Rank"),
+        [Column(_("End of the interval")), Column(_("Mean power"), is_number=True)],
+        list(map(row, extremes)),
+        "" if extremes else _("These readings do not show the power in each quarter hour."),
+    )
+
+
+def cost(statement: Statement, title: str) -> Table:
+    currency = statement.currency
+    has_changes = len({line.period for line in statement.lines}) > 1
+    rows = [
+        Row(
+            amount_name(line.label),
+            [
+                _billed(line),
+                rate_text(line.charge.rate, line.charge.per, currency),
+                money(line.amount, currency),
+            ],
+            days(line.period) if has_changes else "",
+        )
+        for line in statement.lines
+        if line.quantity or getattr(line.charge.register, "register", 0) != ERROR_REGISTER
+    ]
+    rows.append(Row(amount_name(NET), ["", "", money(statement.net, currency)], is_sum=True))
+    rows += [
+        Row(f"{amount_name(VAT)} {figures.number(percent)} %", ["", "", money(amount, currency)])
+        for percent, amount in statement.vat_by_percent.items()
+        if percent
+    ]
+    rows.append(Row(amount_name(TOTAL), ["", "", money(statement.total, currency)], is_sum=True))
+    headings = (_("Amount"), _("Net price"), _("Charge"))
+    return Table(title, _("Item"), [Column(each, is_number=True) for each in headings], rows)
+
+
+def error_register(result: Result) -> Table:
+    rows = [
+        Row(
+            f"{moment(stretch.period.start)} – {moment(stretch.period.end)}",
+            [
+                translated(stretch.rule),
+                quantity(
+                    stretch.quantity,
+                    result.registers.units[stretch.obis.with_register(ERROR_REGISTER)],
+                ),
+            ],
+            f"{stretch.obis} {stretch.meter_id}".strip(),
+        )
+        for stretch in result.stretches
+    ]
+    note = _(
+        "Register 63 takes energy that was measured but fits no tariff stage for certain, for "
+        "example because readings are missing while the stage changes. It is part of the total."
+    )
+    if not rows:
+        note += " " + _("In this period, it is empty.")
+    columns = [Column(_("Reason")), Column(_("Amount"), is_number=True)]
+    return Table(_("Energy with no stage (register 63)"), _("Period"), columns, rows, note)
+
+
+def credits(registers: Registers, names: Names) -> Iterator[Table]:
+    def row(credit: Credit) -> Row:
+        unit = registers.units.get(credit.quantity, Unit.WATT_HOUR)
+        numbers = (quantity(value, unit) for value in (credit.available, credit.remaining))
+        return Row(names.of(credit.quantity), [moment(credit.exhausted_at), *numbers])
+
+    if registers.credits:
+        amounts = (Column(heading, is_number=True) for heading in (_("Credit"), _("Remaining")))
+        columns = [Column(_("Used up")), *amounts]
+        yield Table(_("Prepaid"), _("Item"), columns, list(map(row, registers.credits)))
+
+
+def _billed(line: Line) -> Number:
+    if line.charge.per.is_time:
+        return Number(line.quantity, _("days"), f"{figures.number(line.quantity)} {_('days')}")
+    return quantity(line.quantity, _UNITS[line.unit])

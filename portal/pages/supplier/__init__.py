@@ -1,0 +1,1 @@
+"""The supplier's pages: contracts, tariffs, bills, prices and events."""

@@ -1,0 +1,65 @@
+from datetime import datetime
+
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils import timezone
+from django.views.decorators.http import require_GET
+
+from billing.tariffs.models import Assignment
+from billing.tariffs.queries import visible_assignments, visible_bills
+from ddd.masterdata.access import Viewer, visible_contracts
+from ddd.masterdata.models import Contract
+from portal.pages.supplier.base import Search, matching_contract, page_of, supplier_page
+from portal.pages.supplier.bills import with_totals
+
+
+def running(now: datetime) -> Q:
+    return Q(Q(ends_at=None) | Q(ends_at__gt=now), starts_at__lte=now)
+
+
+def without_tariff(now: datetime) -> Q:
+    return running(now) & Q(~Exists(_assignment_at(now)))
+
+
+def _assignment_at(now: datetime) -> QuerySet[Assignment]:
+    return Assignment.objects.filter(running(now), contract=OuterRef("pk"))
+
+
+@require_GET
+@supplier_page
+def contract_list(request: HttpRequest, viewer: Viewer) -> HttpResponse:
+    now, text = timezone.now(), Search(request.GET).text()
+    kinds = {"running": running(now), "untariffed": without_tariff(now)}
+    kind = request.GET.get("kind", "")
+    contracts = (
+        visible_contracts(viewer)
+        .filter(kinds.get(kind, Q()), matching_contract(text) if text else Q())
+        .annotate(tariff_name=Subquery(_assignment_at(now).values("tariff__name")[:1]))
+        .select_related("usage_point")
+        .order_by("customer_number", "pk")
+    )
+    context = {
+        "page": page_of(request, contracts),
+        "q": text,
+        "kind": kind if kind in kinds else "",
+        "now": now,
+    }
+    return render(request, "supplier/contracts.html", context)
+
+
+@require_GET
+@supplier_page
+def contract_detail(request: HttpRequest, viewer: Viewer, contract_id: int) -> HttpResponse:
+    contract = contract_of(viewer, contract_id)
+    page = page_of(
+        request, visible_bills(viewer).filter(contract=contract).order_by("-starts_at", "-pk")
+    )
+    assignments = visible_assignments(viewer).filter(contract=contract).order_by("-starts_at")
+    context = {"contract": contract, "assignments": assignments, "page": page}
+    return render(request, "supplier/contract.html", context | {"rows": with_totals(page)})
+
+
+def contract_of(viewer: Viewer, contract_id: int) -> Contract:
+    contracts = visible_contracts(viewer).select_related("usage_point")
+    return get_object_or_404(contracts, pk=contract_id)

@@ -1,0 +1,225 @@
+from datetime import timedelta
+from decimal import Decimal
+
+import pytest
+from django.core.exceptions import ValidationError
+from django.urls import reverse
+from django.utils import timezone, translation
+
+from ddd.simulator import Household, ar2418_delivery
+from ddd.values.messages import InputError, Message
+from portal.pages.checks import drafts, tasks
+from portal.pages.checks.fields import NumberField
+from portal.pages.checks.models import Draft, DraftFile
+from portal.pages.checks.questions import asked_by, plainly
+from tests.support import pages, sml
+from tests.support.invoices import assign_tariff, bill_file, tariff_file
+from tests.support.logins import add_login
+from tests.support.world import JANUARY, days, readings_file
+
+HIGH, TOTAL = "quantity-0100010801ff", "amount-total"
+IN_JANUARY = {"first_day": "2025-01-01", "last_day": "2025-01-31"}
+
+
+@pytest.fixture
+def tenant(world, client):
+    client.force_login(world.users["tenant"])
+    return client
+
+
+def step(client, name, **data):
+    return client.post(reverse(f"check-{name}"), data, follow=True)
+
+
+def read(client, readings, **tariff):
+    """Steps 1 and 2. Gives the page of step 3."""
+    step(client, "readings", source="file", file=pages.upload(*readings))
+    return step(client, "tariff", **(tariff or {"source": "usual"}))
+
+
+def energy(page):
+    return [row[1] for row in pages.table(page, "Energie je Tarifstufe")]
+
+
+class TestOnStoredReadings:
+    @pytest.fixture(autouse=True)
+    def _started(self, world, tenant):
+        world.deliver(days("2025-01-01", "2025-02-03"))
+        assign_tariff()
+        step(tenant, "readings", source=world.contract.pk)
+
+    def test_suggests_the_last_whole_month_and_compares_typed_figures(self, tenant):
+        assert "Tag und Nacht" in pages.text(step(tenant, "tariff", source="usual"))
+        suggested = pages.tree(tenant.get(reverse("check-period"))).xpath(
+            "//*[@type='date']/@value"
+        )
+
+        result = step(tenant, "period", **IN_JANUARY, **{HIGH: "19,8", TOTAL: "21,56"})
+
+        assert suggested == list(IN_JANUARY.values())
+        assert "Die Rechnung stimmt" in pages.text(result)
+        assert "Die Rechnung weicht ab" in pages.text(
+            step(tenant, "period", **IN_JANUARY, **{HIGH: "19,80"})
+        )
+
+    def test_takes_a_tariff_and_a_bill_of_the_customers_own(self, tenant):
+        flat = pages.upload("flat.yaml", "name: Flat\nprices: {vat: 0, energy: 50 ct/kWh}")
+        bill = pages.upload(*bill_file(high="29.76", total="14.88"))
+        step(tenant, "tariff", source="file", file=flat, bill=bill)
+
+        assert "Die Rechnung stimmt" in pages.text(step(tenant, "period", **IN_JANUARY))
+
+    def test_stops_at_the_end_of_the_contract(self, world, tenant):
+        world.move("2025-01-11")
+
+        result = step(tenant, "period", **IN_JANUARY, **{HIGH: "6,4"})
+
+        assert energy(result)[-1] == "9,600 kWh"
+        assert "lässt sich nicht vollständig prüfen" in pages.text(result)
+
+    def test_refuses_a_period_before_the_contract(self, tenant):
+        page = step(tenant, "period", first_day="2024-01-01", last_day="2024-01-31")
+
+        assert not page.redirect_chain
+        assert pages.tree(page).xpath("//*[@role='alert']")
+
+    def test_refuses_someone_elses_contract(self, world, client):
+        client.force_login(world.users["stranger"])
+        step(client, "readings", source=world.contract.pk)
+
+        assert not Draft.objects.filter(user=world.users["stranger"])
+
+
+class TestOnOwnFiles:
+    def test_asks_nothing_about_a_clear_file(self, tenant):
+        page = read(
+            tenant, readings_file(JANUARY), source="file", file=pages.upload(*tariff_file())
+        )
+
+        assert pages.fields(page) == set()
+        result = step(tenant, "period", first_day="2025-01-01", last_day="2025-01-10")
+        assert energy(result) == ["6,400 kWh", "3,200 kWh", "0,000 kWh", "9,600 kWh"]
+        rows = pages.csv_rows(tenant.get(reverse("check-result-file", args=["csv"])))
+        assert ["Verbrauch, HT", "1-0:1.8.1", "6,4", "kWh"] in rows
+
+    def test_takes_the_tariff_of_a_contract(self, tenant):
+        read(tenant, readings_file(JANUARY), source=assign_tariff().fingerprint)
+
+        assert energy(step(tenant, "period", **IN_JANUARY))[0] == "19,840 kWh"
+
+    def test_asks_what_a_table_does_not_say(self, tenant):
+        rows = "".join(f"06.01.2025 10:{minute:02};2,0\n" for minute in (0, 15, 30, 45))
+        page, answers = read(tenant, ("werte.csv", "Zeit;Wert\n" + rows)), {}
+        for _question in range(2):
+            [name] = pages.fields(page) - answers.keys()
+            assert "--" not in pages.text(page)
+            answers[name] = {"unit": "kW", "stamp": "start"}[name]
+            page = step(tenant, "read", **answers)
+
+        assert "06.01.2025 10:00 – 06.01.2025 11:00" in pages.text(page)
+        result = step(tenant, "period", first_day="2025-01-06", last_day="2025-01-06")
+        assert energy(result) == ["2,000 kWh"]
+
+    def test_asks_for_a_time_reference_if_there_is_only_a_seconds_index(self, tenant):
+        periods = (sml.profile_list(3600 + 900 * n, 1000 * n) for n in range(5))
+        page = read(tenant, ("profile.sml", sml.frame(*periods)))
+        assert pages.fields(page) == {"seconds_index", "index_time"}
+
+        assert "gehören zusammen" in pages.text(
+            step(tenant, "read", seconds_index=3600, index_time="")
+        )
+        page = step(tenant, "read", seconds_index=3600, index_time="2025-01-06T10:00:00")
+
+        assert "06.01.2025 10:00 – 06.01.2025 11:00" in pages.text(page)
+
+    def test_offers_the_public_key_for_a_meters_signatures(self, tenant):
+        start = sml.EDL_FIELDS["time"]
+        records = (sml.edl40_record(time=start + 900 * n, value=1000 * n) for n in (1, 2))
+        assert "public_key" in pages.fields(read(tenant, ("signed.sml", sml.frame(*records))))
+        assert "Paaren" in pages.text(step(tenant, "read", public_key="xyz"))
+
+        for key, counts in ((sml.PUBLIC_KEY, "Gültig2Ungültig0"), (bytes(48), "Gültig0Ungültig2")):
+            step(tenant, "read", public_key=key.hex(" "))
+            assert counts in pages.text(tenant.get(reverse("check-result")))
+
+    def test_counts_a_gateways_signatures(self, tenant):
+        day = days("2025-01-06", "2025-01-06")
+        read(tenant, ("signed.xml", ar2418_delivery(Household(), day, signed=True)))
+
+        assert "Gültig97Ungültig0" in pages.text(tenant.get(reverse("check-result")))
+
+    def test_names_a_file_that_cannot_be_read(self, tenant):
+        page = read(tenant, ("<b>photo.jpg", b"\xff\xd8\xff\xe0" + bytes(200)))
+
+        assert "Das ließ sich nicht einlesen <b>photo.jpg" in pages.text(page)
+        assert tenant.get(reverse("check-result")).url == reverse("check-read")
+
+
+class TestUploadedFiles:
+    FILE = readings_file(days("2025-01-06", "2025-01-06"))
+
+    def test_are_not_even_the_partners(self, world, tenant):
+        read(tenant, self.FILE)
+        tenant.force_login(add_login("partner", customer=world.contract.customer))
+
+        assert tenant.get(reverse("check-result")).url == reverse("check-readings")
+
+    def test_go_with_the_next_check_and_at_its_end(self, tenant):
+        read(tenant, self.FILE, source="file", file=pages.upload(*tariff_file()))
+        read(tenant, self.FILE)
+        assert DraftFile.objects.count() == 1
+
+        step(tenant, "finish")
+
+        assert not DraftFile.objects.exists()
+
+    def test_go_after_an_hour(self, tenant):
+        read(tenant, self.FILE)
+        drafts.delete_expired(now=timezone.now() + timedelta(minutes=59))
+        assert DraftFile.objects.exists()
+
+        Draft.objects.update(expires_at=timezone.now())
+
+        assert tenant.get(reverse("check-result")).url == reverse("check-readings")
+        tasks.tidy()
+        assert not DraftFile.objects.exists()
+
+    def test_are_refused_beyond_the_limit(self, tenant):
+        page = step(
+            tenant, "readings", source="file", file=pages.upload("x", bytes(20 * 2**20 + 1))
+        )
+
+        assert "größer als 20 MB" in pages.text(page)
+        assert not DraftFile.objects.exists()
+
+
+class TestNumberField:
+    @pytest.mark.parametrize(
+        ("language", "text", "number"),
+        [
+            ("de", "1.234", "1234"),
+            ("de", " 1.234,50", "1234.50"),
+            ("en", "1.234", "1.234"),
+            ("en", "1,234.5", "1234.5"),
+        ],
+    )
+    def test_reads_as_the_language_writes(self, language, text, number):
+        with translation.override(language):
+            assert NumberField().clean(text).as_tuple() == Decimal(number).as_tuple()
+
+    @pytest.mark.parametrize("text", ["12.5", "0.123", "1e5", "NaN", "-1", "1,2,3", "9" * 13])
+    def test_guesses_nothing(self, text):
+        with translation.override("de"), pytest.raises(ValidationError):
+            NumberField().clean(text)
+
+
+class TestQuestions:
+    def test_leave_the_command_line_out(self):
+        error = InputError("The table does not say what it measures in m³. Give --obis.")
+
+        with translation.override("en"):
+            assert plainly(error.message) == "The table does not say what it measures in m³."
+        assert asked_by([error.message]) == {"obis"}
+
+    def test_are_not_raised_by_a_files_own_text(self):
+        assert asked_by([Message("{file}: {cause}", file="a --unit b", cause="")]) == set()
