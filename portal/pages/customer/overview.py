@@ -15,7 +15,7 @@ from billing.documents.models import Document
 from billing.documents.queries import visible_documents
 from billing.documents.verdicts import check_stored_bill
 from billing.engine.timeline import timeline_of
-from billing.pricing.invoice import TOTAL
+from billing.pricing.invoice import TOTAL, Figures
 from billing.pricing.statement import Statement
 from billing.usage.comparison import Comparison
 from billing.usage.resolution import Resolution
@@ -111,15 +111,15 @@ def overview(request: HttpRequest, data: ContractData) -> HttpResponse:
     ]
     summaries = list(filter(None, map(Summary.of, [data, *other_direction[:1]])))
     document = _latest_bill(data)
-    figures = document.bill.figures if document and document.bill else None
+    figures = document.bill.figures if document and document.bill else Figures()
     is_running = contract.period.ends_at > now
     newest = data.history.ends_at if data.history else None
     context = {
         "data": data,
         "summaries": summaries,
         "document": document,
-        "invoiced": figures and dict(figures.amounts).get(TOTAL),
-        "currency": figures and figures.currency,
+        "invoiced": dict(figures.amounts).get(TOTAL),
+        "currency": figures.currency,
         "verdict": document and _verdict(data, document),
         "stage": _active_stage(data, now),
         "is_running": is_running,

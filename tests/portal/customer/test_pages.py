@@ -127,6 +127,13 @@ class TestTheOverview:
 
         assert f"€{total} 1 Jan 2025 – 2 Jan 2025 {verdict}" in visit("/overview/").text
 
+    def test_names_a_bill_that_states_no_amount(self, world, visit):
+        deliver(TWO_DAYS)
+        world.bill(TWO_DAYS)
+        world.work()
+
+        assert "R-1 1 Jan 2025 – 2 Jan 2025 Cannot be checked" in visit("/overview/").text
+
 
 class TestTheReadings:
     def test_name_the_register_that_each_advance_went_to(self, visit):

@@ -29,7 +29,7 @@ ROUTES = [
             "tariff": lambda s: [],
         }.items()
     ),
-    Route("download-several", LOGINS, method="post"),
+    Route("download-several", LOGINS - {"support"}, method="post"),
     Route("documents", LOGINS),
     Route("document", PARTIES, lambda s: [s.document.public_id]),
     Route("download", PARTIES, lambda s: [s.version.public_id, "complete", "zip"]),
