@@ -11,7 +11,10 @@ from billing.checking.files import Request, gather_sources
 from billing.checking.sources import Sources, other_period
 from billing.contract_data import ContractData
 from billing.documents.verdicts import stored_sources
+from billing.engine.tariff import Tariff
+from billing.notations import formats
 from billing.notations.bill_files import figures_form
+from billing.pricing.invoice import Invoice
 from ddd.formats.archives import NamedFile
 from ddd.masterdata.access import Viewer, visible_contracts
 from ddd.masterdata.models import Contract
@@ -33,6 +36,7 @@ class Gathered(NamedTuple):
     sources: Sources
     available: Period
     """What there are readings for."""
+    tariffs: list[Tariff]
 
 
 @transaction.atomic
@@ -79,12 +83,25 @@ def delete_expired(*, now: datetime) -> None:
 def as_suggested(draft: Draft, viewer: Viewer) -> Gathered:
     """For the period that the files name, or the last whole month of stored readings."""
     readings, request = _request(draft)
-    if draft.contract:
-        history = _history(draft.contract, viewer)
-        return Gathered(stored_sources(draft.contract, _last_month(history), request), history)
-    sources = _from_file(readings, request)
-    first, last = min(s.first for s in sources.lists), max(s.last for s in sources.lists)
-    return Gathered(sources, Period(first, last) if first < last else sources.period)
+    history = _history(draft.contract, viewer) if draft.contract else None
+    period = _suggested_period(history, request) if history else None
+
+    def gather(request: Request) -> Sources:
+        if draft.contract and period:
+            return stored_sources(draft.contract, period, request)
+        return _from_file(readings, request)
+
+    try:
+        sources = gather(request)
+        tariffs = sources.tariffs
+    except InputError as error:
+        if not request.tariff or error.file != request.tariff.name:
+            raise
+        # The tariff may have times for a part of the readings only, and step 4 can choose that.
+        sources = gather(replace(request, tariff=None, prices=()))
+        sources.warnings.insert(0, error.message)
+        tariffs = [formats.read_supplier_file(request.tariff).tariff]
+    return Gathered(sources, history or _span_of(sources), tariffs)
 
 
 def as_chosen(draft: Draft, viewer: Viewer) -> Sources:
@@ -94,8 +111,8 @@ def as_chosen(draft: Draft, viewer: Viewer) -> Sources:
     end = local_midnight(draft.last_day + timedelta(days=1)) if draft.last_day else None
     if draft.contract:
         if start is None or end is None:
-            month = _last_month(_history(draft.contract, viewer))
-            start, end = month.start, month.end
+            period = _suggested_period(_history(draft.contract, viewer), request)
+            start, end = period.start, period.end
         sources = stored_sources(draft.contract, Period(start, end), request)
     else:
         sources = _from_file(readings, replace(request, start=start, end=end))
@@ -138,6 +155,18 @@ def _history(contract: Contract, viewer: Viewer) -> Period:
     return history
 
 
-def _last_month(history: Period) -> Period:
-    running = Period.of_month(local_date(history.end))
-    return Period.of_month(local_date(running.start - 1)).overlap(history) or history
+def _span_of(sources: Sources) -> Period:
+    first, last = min(s.first for s in sources.lists), max(s.last for s in sources.lists)
+    return Period(first, last) if first < last else sources.period
+
+
+def _suggested_period(history: Period, request: Request) -> Period:
+    """That of the bill file or the supplier XML, else the last whole month."""
+    periods: list[Period | None] = []
+    if request.bill:
+        invoices = formats.read_records(Invoice, request.bill, request.options)[0]
+        periods += [each.period for each in invoices if request.invoice_number in ("", each.number)]
+    if request.tariff:
+        periods.append(formats.read_supplier_file(request.tariff).period)
+    periods.append(Period.of_month(local_date(Period.of_month(local_date(history.end)).start - 1)))
+    return next((part for each in periods if each and (part := each.overlap(history))), history)

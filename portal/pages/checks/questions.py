@@ -113,10 +113,11 @@ class Questions(forms.Form):
     def options(self) -> Options:
         """Of a form that has been cleaned."""
         given = self.cleaned_data
-        plain = ("column", "unit", "stamp", "decimal", "date_order", "zone", "obis")
+        names = ("column", "unit", "stamp", "decimal", "date_order", "zone", "obis")
+        plain: dict[str, Any] = {name: given.get(name) for name in names}
         index, moment = given.get("seconds_index"), given.get("index_time")
         return Options(
-            **{name: given.get(name) for name in plain},
+            **plain,
             public_key=given.get("public_key", b""),
             time_reference=(index, to_instant(moment)) if moment and index is not None else None,
         )

@@ -15,6 +15,7 @@ from django.views.decorators.http import require_GET, require_POST
 from billing.checking.check import check
 from billing.checking.sources import Sources
 from billing.engine.prices import Currency
+from billing.engine.tariff import Tariff
 from billing.notations.bill_files import figures_form
 from billing.pricing.invoice import TOTAL, Figures
 from ddd.audit import trail
@@ -50,7 +51,8 @@ def _later_step(view: View) -> View:
             return redirect("check-readings")
         try:
             return view(request, viewer, draft, **arguments)
-        except InputError:
+        except InputError as error:
+            messages.error(request, plainly(error.message))
             return redirect("check-read")
 
     return step
@@ -87,7 +89,7 @@ def read(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
         return redirect("check-read")
     context: dict[str, Any] = {"step": 3}
     try:
-        sources, context["available"] = drafts.as_suggested(draft, viewer)
+        sources, context["available"], tariffs = drafts.as_suggested(draft, viewer)
     except InputError as error:
         context["problem"], wanted = plainly(error.message), asked_by([error.cause])
         if error.file == drafts.file_names(draft).get(drafts.Purpose.PRICES):
@@ -96,27 +98,29 @@ def read(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
         wanted = asked_by(sources.warnings)
         if not draft.contract and any(series.meter_public_key for series in sources.lists):
             wanted.add("public_key")
-        context |= _summary(sources) | {"origin": _origin(draft)}
+        context |= _summary(sources, tariffs) | {"origin": _origin(draft)}
     context["form"] = Questions(typed, asked=asked | wanted)
     return render(request, "checks/read.html", context)
 
 
 @_later_step
 def choose_period(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
-    sources, available = drafts.as_suggested(draft, viewer)
+    sources, available, tariffs = drafts.as_suggested(draft, viewer)
     suggested, result = sources.period, check(sources).measured
-    prices = [tariff.prices for tariff in sources.tariffs if tariff.prices]
-    units = result.registers.units
+    prices = [tariff.prices for tariff in tariffs if tariff.prices]
+    units = dict(result.registers.units)
+    stages = (stage.obis for tariff in tariffs for stage in tariff.stages)
+    units |= {obis: units[obis.quantity] for obis in stages if obis.quantity in units}
     form = InvoiceForm(
         request.POST if request.method == "POST" else None,
         period=suggested,
         registers={o: unit for o, unit in units.items() if o.register != ERROR_REGISTER},
-        names=Names(sources.tariffs),
+        names=Names(tariffs),
         amounts=[TOTAL] if prices else [],
         currency=prices[0].currency if prices else Currency.EUR,
         stated=figures_form.from_text(draft.figures_text) if draft.figures_text else Figures(),
     )
-    form.initial |= {n: day for n in ("first_day", "last_day") if (day := getattr(draft, n))}
+    form.initial.update({n: day for n in ("first_day", "last_day") if (day := getattr(draft, n))})
     if form.is_valid():
         first, last = form.cleaned_data["first_day"], form.cleaned_data["last_day"]
         # A file's readings may begin or end within a day.
@@ -169,11 +173,11 @@ def _posted(request: HttpRequest) -> tuple[Any, ...]:
     return (request.POST, request.FILES) if request.method == "POST" else ()
 
 
-def _summary(sources: Sources) -> dict[str, Any]:
+def _summary(sources: Sources, tariffs: list[Tariff]) -> dict[str, Any]:
     lists = (f"{quantity_name(s.obis)} ({s.obis}) {s.meter_id}".strip() for s in sources.lists)
     return {
         "lists": list(dict.fromkeys(lists)),
-        "tariffs": list(dict.fromkeys(tariff.name for tariff in sources.tariffs)),
+        "tariffs": list(dict.fromkeys(tariff.name for tariff in tariffs)),
         "warnings": list(dict.fromkeys(map(plainly, sources.warnings))),
     }
 

@@ -14,7 +14,7 @@ from billing.pricing.invoice import NET, TOTAL, VAT
 from billing.pricing.statement import Line, Statement
 from billing.pricing.verdict import Comparison, Verdict
 from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER, Obis
-from ddd.values.units import Unit
+from ddd.values.units import Unit, format_quantity
 from portal import figures
 from portal.pages.checks.labels import Names, amount_name
 from portal.pages.customer.rules import rate_text
@@ -22,6 +22,7 @@ from portal.pages.customer.words import colour_of
 from portal.templatetags.wording import days, moment
 from portal.wording import translated
 
+_LISTED_STRETCHES = 200
 _UNITS = {unit.symbol: unit for unit in Unit}
 
 
@@ -121,7 +122,8 @@ def maxima(extremes: list[Extreme], names: Names) -> Table:
         if extreme.seconds_index is not None:
             time += f" (SI {extreme.seconds_index})"
         hint = f"{extreme.obis} · {days(extreme.period)}" if has_resets else str(extreme.obis)
-        return Row(names.of(extreme.obis), [time, quantity(extreme.power, extreme.unit)], hint)
+        power = quantity(Decimal(format_quantity(extreme.power)), extreme.unit)
+        return Row(names.of(extreme.obis), [time, power], hint)
 
     has_minima = any(c.lowest for e in extremes if (c := Counter.up_to(e.obis)))
     return Table(
@@ -161,6 +163,7 @@ def cost(statement: Statement, title: str) -> Table:
 
 
 def error_register(result: Result) -> Table:
+    stretches = result.stretches
     rows = [
         Row(
             f"{moment(stretch.period.start)} – {moment(stretch.period.end)}",
@@ -173,7 +176,7 @@ def error_register(result: Result) -> Table:
             ],
             f"{stretch.obis} {stretch.meter_id}".strip(),
         )
-        for stretch in result.stretches
+        for stretch in stretches[:_LISTED_STRETCHES]
     ]
     note = _(
         "Register 63 takes energy that was measured but fits no tariff stage for certain, for "
@@ -181,6 +184,9 @@ def error_register(result: Result) -> Table:
     )
     if not rows:
         note += " " + _("In this period, it is empty.")
+    elif len(rows) < len(stretches):
+        counts = {"listed": len(rows), "count": figures.number(len(stretches))}
+        note += " " + _("These are the first %(listed)s of %(count)s stretches.") % counts
     columns = [Column(_("Reason")), Column(_("Amount"), is_number=True)]
     return Table(_("Energy with no stage (register 63)"), _("Period"), columns, rows, note)
 

@@ -23,7 +23,7 @@ from portal.wording import translated
 
 
 class AssignForm(forms.Form):
-    tariff = forms.ModelChoiceField(
+    tariff: forms.Field = forms.ModelChoiceField(
         label=_("Tariff"), queryset=None, to_field_name="fingerprint", empty_label=None
     )
     first_day = DayField(label=_("First day"))

@@ -15,7 +15,7 @@ from portal.pages.checks.questions import asked_by, plainly
 from tests.support import pages, sml
 from tests.support.invoices import assign_tariff, bill_file, tariff_file
 from tests.support.logins import add_login
-from tests.support.world import JANUARY, days, readings_file
+from tests.support.world import JANUARY, days, readings_file, supplier_file
 
 HIGH, TOTAL = "quantity-0100010801ff", "amount-total"
 IN_JANUARY = {"first_day": "2025-01-01", "last_day": "2025-01-31"}
@@ -69,6 +69,12 @@ class TestOnStoredReadings:
 
         assert "Die Rechnung stimmt" in pages.text(step(tenant, "period", **IN_JANUARY))
 
+    def test_suggests_the_period_of_a_supplier_xml(self, tenant):
+        week = supplier_file(days("2025-01-06", "2025-01-12"))
+        step(tenant, "tariff", source="file", file=pages.upload(*week))
+
+        assert energy(tenant.get(reverse("check-result")))[0] == "4,480 kWh"
+
     def test_stops_at_the_end_of_the_contract(self, world, tenant):
         world.move("2025-01-11")
 
@@ -106,6 +112,15 @@ class TestOnOwnFiles:
         read(tenant, readings_file(JANUARY), source=assign_tariff().fingerprint)
 
         assert energy(step(tenant, "period", **IN_JANUARY))[0] == "19,840 kWh"
+
+    def test_takes_a_tariff_that_has_times_for_a_part_of_the_file(self, world, tenant):
+        tariff = world.bill(days("2025-01-06", "2025-01-12")).tariff
+        read(tenant, readings_file(JANUARY), source=tariff.fingerprint)
+        assert not step(tenant, "period", **IN_JANUARY).redirect_chain
+
+        week = {"first_day": "2025-01-06", "last_day": "2025-01-12", HIGH: "4,48"}
+
+        assert "Die Rechnung stimmt" in pages.text(step(tenant, "period", **week))
 
     def test_asks_what_a_table_does_not_say(self, tenant):
         rows = "".join(f"06.01.2025 10:{minute:02};2,0\n" for minute in (0, 15, 30, 45))

@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import pytest
 from django.urls import reverse
@@ -46,6 +47,14 @@ class TestUploadingATariff:
         assert "06:00 HT" in pages.text(page)
         assert TariffVersion.objects.get().name == "Tag und Nacht"
         assert not Assignment.objects.exists()
+
+    @pytest.mark.parametrize("day", ["2000-01-01", "2025-02-15", "2099-12-31", "x"])
+    def test_is_shown_for_a_day_that_it_has_no_times_for(self, world, supplier, day):
+        fingerprint = world.bill(JANUARY).tariff.fingerprint
+
+        page = supplier.get(reverse("supplier-tariff", args=[fingerprint], query={"date": day}))
+
+        assert bool(pages.table(page, "Energie je Tarifstufe")) == (day == "x")
 
     def test_names_the_line_of_a_mistake(self, supplier):
         page = post(supplier, "upload", file=pages.upload("t.yaml", "name: A\nstagse: [HT]"))
@@ -176,7 +185,7 @@ class TestPricesAndEvents:
         hours = [(JANUARY.start + 3600 * n) * 1000 for n in range(25)]
         data = [
             {"start_timestamp": a, "end_timestamp": b, "marketprice": 80, "unit": "Eur/MWh"}
-            for a, b in zip(hours, hours[1:], strict=False)
+            for a, b in pairwise(hours)
         ]
         file = pages.upload("awattar.json", json.dumps({"object": "list", "data": data}))
 
