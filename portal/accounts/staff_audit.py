@@ -10,13 +10,13 @@ from datetime import timedelta
 from itertools import islice
 
 from django.apps import apps
-from django.db.models import Model
+from django.db.models import Model, Q
 from django.db.models.signals import post_init
 from django.http import HttpRequest, HttpResponseBase
 from django.utils import timezone
 
 from ddd.audit.models import AuditEntry
-from ddd.masterdata.models import Contract, Customer
+from ddd.masterdata.models import Contract, Customer, UsagePoint
 from portal.middleware import Handler
 
 VIEWED = "customer.viewed"
@@ -28,6 +28,7 @@ _BATCH = 500
 class _Loaded:
     customers: set[int | None] = field(default_factory=set)
     contracts: set[int | None] = field(default_factory=set)
+    usage_points: set[int | None] = field(default_factory=set)
 
 
 _loaded: ContextVar[_Loaded | None] = ContextVar("loaded", default=None)
@@ -36,7 +37,7 @@ _loaded: ContextVar[_Loaded | None] = ContextVar("loaded", default=None)
 def watch_customer_data() -> None:
     for model in apps.get_models():
         targets = {column.related_model for column in model._meta.fields}
-        if model is Customer or targets & {Customer, Contract}:
+        if {model, *targets} & {Customer, Contract, UsagePoint}:
             post_init.connect(_note_row, sender=model)
 
 
@@ -48,7 +49,8 @@ def record_staff_access(get_response: Handler) -> Handler:
             response = get_response(request)
         finally:
             _loaded.reset(reset)
-        is_shown = response.status_code < 400 and any(loaded.customers | loaded.contracts)
+        is_personal = any(loaded.customers | loaded.contracts | loaded.usage_points)
+        is_shown = response.status_code < 400 and is_personal
         # Only now is a token's user known.
         if is_shown and getattr(request.user, "is_staff", False):
             _record(request, loaded)
@@ -62,10 +64,17 @@ def _note_row(instance: Model, **_signal: object) -> None:
         columns = vars(instance)  # asking for a deferred column would load it
         loaded.customers.add(columns.get("id" if isinstance(instance, Customer) else "customer_id"))
         loaded.contracts.add(columns.get("contract_id"))
+        is_usage_point = isinstance(instance, UsagePoint)
+        loaded.usage_points.add(columns.get("id" if is_usage_point else "usage_point_id"))
 
 
 def _record(request: HttpRequest, loaded: _Loaded) -> None:
     contracts = Contract.objects.filter(pk__in=list(filter(None, loaded.contracts)))
+    if not any(loaded.customers | loaded.contracts):  # a place alone concerns whoever is there now
+        contracts = Contract.objects.filter(
+            Q(ends_at=None) | Q(ends_at__gt=timezone.now()),
+            usage_point__in=list(filter(None, loaded.usage_points)),
+        )
     customers = filter(None, loaded.customers | set(contracts.values_list("customer", flat=True)))
     area = {"admin": "backoffice", "api": "api"}.get(request.path_info.split("/")[1], "pages")
     entry = {

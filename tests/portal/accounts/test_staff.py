@@ -181,6 +181,14 @@ class TestStaffAccess:
         assert self.seen(world) == [("anna", "backoffice"), ("anna", "pages"), ("anna", "api")]
         assert self.seen(world, "stranger") == []
 
+    def test_of_a_usage_point_alone_is_recorded_for_its_present_customer(self, world):
+        world.move("2025-02-01")
+        client = logged_in(add_login("anna", role="support"))
+
+        client.get(reverse("admin:masterdata_meterinstallation_changelist"))
+
+        assert (self.seen(world), self.seen(world, "next")) == ([], [("anna", "backoffice")])
+
     def test_is_recorded_once_for_a_reload_and_not_for_the_customer(self, world, document):
         for client in (staff("support"), logged_in(world.users["tenant"])):
             for _ in range(2):
