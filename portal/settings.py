@@ -43,10 +43,12 @@ _ASSETS = _PACKAGE / "_assets" if (_PACKAGE / "_assets").is_dir() else _PACKAGE.
 INSTALLED_APPS = [
     "portal",
     "portal.accounts",
+    "portal.api",
     "portal.backoffice",
     "portal.connect",
     "portal.outgoing",
     "portal.pages.checks",
+    "portal.webhooks",
     "billing.documents",
     "billing.tariffs",
     "ddd.quality",
@@ -68,6 +70,8 @@ INSTALLED_APPS = [
     "allauth.usersessions",
     "oauth2_provider",
     "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -157,6 +161,8 @@ CELERY_BEAT_SCHEDULE = {
         "connect.tidy": 600,
         "accounts.tidy": 3600,
         "checks.tidy": 300,
+        "api.tidy": 3600,
+        "webhooks.collect": 5,
         "deliveries.collect": 10,
         "quality.check": 30,
         "quality.silence": 900,
@@ -255,11 +261,24 @@ REST_FRAMEWORK = {
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.api.negotiation.AlwaysJson",
-    "DEFAULT_PAGINATION_CLASS": "portal.api.paging.Paging",
+    "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "portal.api.schema.AutoSchema",
     "DEFAULT_THROTTLE_CLASSES": ["portal.api.throttling.PerCaller"],
     "EXCEPTION_HANDLER": "portal.api.problems.as_problem",
     "URL_FORMAT_OVERRIDE": None,
     "NUM_PROXIES": PROXY_COUNT,
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Display-Datendienst",
+    "VERSION": "1",
+    "DESCRIPTION": "Instants are UTC, `to` is exclusive, and quantities are decimal strings.",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "AUTHENTICATION_WHITELIST": ["portal.api.authentication.TokenAuthentication"],
+    "PARSER_WHITELIST": ["rest_framework.parsers.JSONParser"],
+    "POSTPROCESSING_HOOKS": [],
+    "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
+    "SORT_OPERATIONS": False,
+    "SORT_OPERATION_PARAMETERS": False,
 }
 DATA_UPLOAD_MAX_NUMBER_FILES = 500
 API_REQUESTS_PER_MINUTE = env.int("DDD_API_REQUESTS_PER_MINUTE", 600)

@@ -29,6 +29,7 @@ urlpatterns = [
     path("bills/", include("portal.pages.checks.urls")),
     path("supplier/", include("portal.pages.supplier.urls")),
     path("", include("portal.connect.urls")),
+    path("", include("portal.webhooks.urls")),
     path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),
 ]

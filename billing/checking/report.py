@@ -78,7 +78,7 @@ def _result(result: Result, say: Say) -> Json:
             }
             for stretch in result.stretches
         ],
-        "statement": result.statement and _statement(result.statement),
+        "statement": result.statement and statement_report(result.statement),
     }
 
 
@@ -131,7 +131,7 @@ def _credit(credit: Credit) -> Json:
     }
 
 
-def _statement(statement: Statement) -> Json:
+def statement_report(statement: Statement) -> Json:
     return {
         "currency": statement.currency.value,
         "lines": list(map(_line, statement.lines)),

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from django.db import transaction
+
 from billing.checking.check import BillCheck, check
 from billing.checking.files import Request, sources_with_files
 from billing.checking.sources import Sources, sources_of
@@ -93,13 +95,14 @@ def _check(bill: Bill, content: Document, viewer: Viewer) -> BillCheck:
     return check(sources)
 
 
+@transaction.atomic
 def _store(bill: Bill, state: Bill.State, verdict: Verdict, now: datetime) -> None:
     fields = {"state": state, "reasons": messages_to_json(verdict.reasons), "checked_at": now}
     # An upload and a worker may check at once. The one that started later has the newer data.
-    if (
-        Bill.objects.filter(pk=bill.pk, cancelled_at=None)
-        .exclude(checked_at__gt=now)
-        .update(**fields)
-    ):
+    outdated = Bill.objects.filter(pk=bill.pk, cancelled_at=None).exclude(checked_at__gt=now)
+    for before in outdated.select_for_update(no_key=True).values_list("state", flat=True):
+        outdated.update(**fields)
+        if state not in (before, Bill.State.WAITING):
+            trail.record("bill.judged", actor=trail.SYSTEM, subject=bill, state=state)
         for name, value in fields.items():
             setattr(bill, name, value)

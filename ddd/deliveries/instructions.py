@@ -59,7 +59,8 @@ _OF_MATCHING: dict[str, tuple[Callable[[str], Any], str]] = {
     "supplier": (_text_of_at_most(64), "9900000000004"),
     "log": (_one_of("consumer", "calibration"), "consumer, calibration"),
 }
-FIELDS = (*_OF_MATCHING, *_OF_READING)
+EXAMPLES = {name: example for name, (_read, example) in (_OF_MATCHING | _OF_READING).items()}
+FIELDS = tuple(EXAMPLES)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

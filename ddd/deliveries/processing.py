@@ -123,6 +123,8 @@ def _leave_unstored(
 ) -> None:
     if _save_state(delivery, state, Report(messages=messages)):
         Wait.objects.bulk_create(Wait(delivery=delivery, key=key[:512]) for key in waits_for)
+        if state not in (delivery.state, State.WAITING):
+            trail.record("delivery.failed", actor=trail.SYSTEM, subject=delivery, state=state)
 
 
 def _save_state(delivery: Delivery, state: State, report: Report) -> bool:

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import Any
 
 from django.utils import timezone
 from rest_framework import authentication, exceptions, permissions
@@ -16,6 +17,13 @@ class SenderCaller:
 
     sender: Sender
     is_authenticated = True
+
+
+def caller_key(caller: Any) -> str:
+    """Whose requests are counted and keyed together."""
+    if isinstance(caller, SenderCaller):
+        return f"sender:{caller.sender.pk}"
+    return f"login:{caller.pk}"
 
 
 class TokenAuthentication(authentication.BaseAuthentication):

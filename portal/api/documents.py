@@ -1,121 +1,200 @@
+import hashlib
 from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponseBase
 from django.urls import reverse
-from rest_framework import serializers, viewsets
+from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import exceptions, serializers, status
 from rest_framework.request import Request
-from rest_framework.views import APIView
+from rest_framework.response import Response
 
 from billing.documents.models import Document, Version
 from billing.documents.queries import visible_documents
+from billing.documents.requesting import request_document
 from billing.documents.storage import EDITIONS
 from billing.editions.document import DocumentKind
-from ddd.masterdata.access import Role
-from ddd.masterdata.models import UsagePoint
+from ddd.masterdata.access import Role, visible_contracts
+from ddd.values.clock import local_date, local_midnight
 from portal import downloads
-from portal.accounts.viewers import viewer_of
-from portal.api.fields import InstantField, MessagesField, UtcField
+from portal.api.base import Endpoint, Resource, unchanged
+from portal.api.fields import (
+    ContractRowFilter,
+    ContractRowShape,
+    InstantField,
+    MessagesField,
+    MomentField,
+    Parameters,
+    Shape,
+    TextsField,
+    UtcField,
+    period_in,
+)
+from portal.api.permissions import is_staff_with
 from portal.wording import translated_all
 
+KINDS = [kind.value for kind in DocumentKind]
 
-class VersionSerializer(serializers.ModelSerializer[Version]):
+
+class FileSerializer(Shape):
+    name = serializers.CharField()
+    sha256 = serializers.CharField()
+    size = serializers.IntegerField()
+    url = serializers.URLField()
+
+
+class EditionSerializer(Shape):
+    """Only a single document has `files` and `reasons`."""
+
+    xml = serializers.URLField(help_text="The main file.")
+    zip = serializers.URLField(help_text="All files.")
+    files = FileSerializer(many=True, required=False)
+    reasons = TextsField(required=False, help_text="Why files are missing.")
+
+
+class VersionSerializer(Shape):
     id = serializers.UUIDField(source="public_id")
+    number = serializers.IntegerField()
+    name = serializers.CharField()
     built_at = UtcField()
     changed_after_billing = serializers.BooleanField(source="is_changed_after_billing")
-    notes = MessagesField()
+    sha256 = serializers.CharField(allow_null=True, help_text="Of the customer's complete file.")
+    size = serializers.IntegerField(allow_null=True)
+    notes = MessagesField(help_text="What it lacks.")
     editions = serializers.SerializerMethodField()
-
-    class Meta:
-        model = Version
-        fields = [
-            *("id", "number", "name", "built_at", "changed_after_billing"),
-            *("sha256", "size", "notes", "editions"),
-        ]
 
     def to_representation(self, instance: Version) -> dict[str, Any]:
         shown = super().to_representation(instance)
-        if viewer_of(self.context["request"].user).role is Role.SUPPLIER:
+        if self.context["view"].viewer.role is Role.SUPPLIER:
             shown |= {"sha256": None, "size": None, "notes": []}  # those of the customer's file
         return shown
 
+    @extend_schema_field(serializers.DictField(child=EditionSerializer()))
     def get_editions(self, version: Version) -> dict[str, dict[str, Any]]:
         return {name: self._edition(version, name) for name in EDITIONS}
 
     def _edition(self, version: Version, name: str) -> dict[str, Any]:
-        request = self.context["request"]
+        view = self.context["view"]
 
         def url(route: str, *rest: str) -> str:
             path = reverse(f"api:{route}", args=[version.public_id, name, *rest])
-            return str(request.build_absolute_uri(path))
+            return str(view.request.build_absolute_uri(path))
 
         links = {"xml": url("download", "xml"), "zip": url("download", "zip")}
-        if not self.context["with_files"]:
+        if view.action != "retrieve":
             return links
-        edition = downloads.open_edition(viewer_of(request.user), version.public_id, name)
+        edition = downloads.open_edition(view.viewer, version.public_id, name)
         files = [file | {"url": url("download-file", file["name"])} for file in edition.files]
         return {**links, "files": files, "reasons": translated_all(edition.reasons)}
 
 
-class DocumentSerializer(serializers.ModelSerializer[Document]):
-    id = serializers.UUIDField(source="public_id")
+class DocumentSerializer(ContractRowShape):
+    from_ = InstantField(source="covered.start")
+    to = InstantField(source="covered.end")
+    kind = serializers.ChoiceField(KINDS)
     name = serializers.CharField()
-    start = InstantField(source="covered.start")
-    end = InstantField(source="covered.end")
-    usage_point = serializers.CharField(source="contract.usage_point.identifier")
     supplier = serializers.CharField(source="contract.supplier.identifier")
-    customer_number = serializers.CharField(source="contract.customer_number")
+    bill = serializers.UUIDField(source="bill.public_id", allow_null=True)
     invoice_number = serializers.CharField(source="bill.invoice_number", allow_null=True)
-    state = serializers.CharField(source="shown_state")
-    reasons = MessagesField()
-    versions = VersionSerializer(source="standing", many=True)
-
-    class Meta:
-        model = Document
-        fields = [
-            *("id", "kind", "name", "start", "end", "usage_point", "supplier", "customer_number"),
-            *("invoice_number", "state", "reasons", "versions"),
-        ]
-
-    def get_fields(self) -> dict[str, Any]:
-        names = {"start": "from", "end": "to"}
-        return {names.get(name, name): field for name, field in super().get_fields().items()}
+    state = serializers.ChoiceField(Document.State.values, source="shown_state")
+    reasons = MessagesField(help_text="Why there is no file.")
+    versions = VersionSerializer(source="standing", many=True, help_text="The current one first.")
 
 
-class DocumentFilter(serializers.Serializer[Any]):
-    kind = serializers.ChoiceField([kind.value for kind in DocumentKind], required=False)
-    usage_point = serializers.CharField(required=False)
+class DocumentFilter(ContractRowFilter):
+    kind = serializers.ChoiceField(KINDS, required=False)
+    invoice_number = serializers.CharField(
+        source="bill__invoice_number", max_length=64, required=False
+    )
 
 
-class Documents(viewsets.ReadOnlyModelViewSet[Document]):
-    """The caller's documents. A single one also lists the files of each edition."""
+class OrderSerializer(Parameters):
+    contract = serializers.IntegerField(min_value=1, max_value=2**53)
+    from_ = MomentField(help_text="The first day.")
+    to = MomentField(help_text="The day after the last.")
 
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        for name in ("from", "to"):
+            if attrs[name] != local_midnight(local_date(attrs[name])):
+                raise serializers.ValidationError({name: "A file holds whole days. Give a date."})
+        return super().validate(attrs)
+
+
+class Documents(Resource[Document]):
     serializer_class = DocumentSerializer
-    lookup_field = "public_id"
+    filters = DocumentFilter
+    summaries = {"list": "The caller's documents", "retrieve": "One document, with its files"}
 
     def get_queryset(self) -> QuerySet[Document]:
-        wanted = DocumentFilter(data=self.request.query_params)
-        wanted.is_valid(raise_exception=True)
-        documents = visible_documents(viewer_of(self.request.user))
-        if kind := wanted.validated_data.get("kind"):
-            documents = documents.filter(kind=kind)
-        if usage_point := wanted.validated_data.get("usage_point"):
-            documents = documents.filter(
-                contract__usage_point__key=UsagePoint.normalise(usage_point)
-            )
-        return documents
+        return visible_documents(self.viewer)
 
-    def get_serializer_context(self) -> dict[str, Any]:
-        return {**super().get_serializer_context(), "with_files": self.action == "retrieve"}
+    @extend_schema(
+        summary="Have Energiedaten built for any days (customer's login, operator)",
+        request=OrderSerializer,
+        responses={202: DocumentSerializer},
+    )
+    def create(self, request: Request) -> Response:
+        """Ask its `Location` until `state` is `ready`. A customer's token cannot order one."""
+        is_operator = is_staff_with(request, "documents.add_document")
+        if self.viewer.role is not Role.CUSTOMER and not is_operator:
+            raise exceptions.PermissionDenied("Only the customer or the operator can do this.")
+        order = self.sent(OrderSerializer)
+        if not (contract := visible_contracts(self.viewer).filter(pk=order["contract"]).first()):
+            raise serializers.ValidationError({"contract": "You have no such contract."})
+        document = request_document(self.viewer, contract, period_in(order), now=timezone.now())
+        return Response(
+            self.get_serializer(self.get_queryset().get(pk=document.pk)).data,
+            status.HTTP_202_ACCEPTED,
+            headers={"Location": reverse("api:documents-detail", args=[document.public_id])},
+        )
 
 
-class Download(APIView):
-    def get(
-        self, request: Request, version_id: UUID, edition: str, packing: str = "", file: str = ""
-    ) -> HttpResponseBase:
-        """An edition's main file, one named file of it, or all of them as a zip."""
-        if packing not in ("", "xml", "zip"):
+def _download_schema(name: str, summary: str, *parameters: OpenApiParameter) -> Any:
+    return extend_schema(
+        operation_id=name,
+        summary=summary,
+        tags=["documents"],
+        parameters=[
+            OpenApiParameter("version_id", OpenApiTypes.UUID, "path"),
+            OpenApiParameter("edition", str, "path", enum=list(EDITIONS)),
+            *parameters,
+        ],
+        responses={(200, f"application/{kind}"): OpenApiTypes.BINARY for kind in ("xml", "zip")},
+    )
+
+
+class _Download(Endpoint):
+    def download(self, version: UUID, edition: str, *, as_zip: bool, name: str) -> HttpResponseBase:
+        """Asks first whether the caller has it, so that no fetch is recorded that did not occur."""
+        files = downloads.open_edition(self.viewer, version, edition).files
+        hashes = [file["sha256"] for file in files if name in ("", file["name"])]
+        if not hashes:
             raise Http404
-        viewer = viewer_of(request.user)
-        return downloads.download(viewer, version_id, edition, as_zip=packing == "zip", name=file)
+        of_all = hashlib.sha256(" ".join(hashes).encode()).hexdigest()
+        etag = f'"{of_all if as_zip else hashes[0]}"'
+        if answer := unchanged(self.request, etag):
+            return answer
+        response = downloads.download(self.viewer, version, edition, as_zip=as_zip, name=name)
+        response["ETag"] = etag
+        return response
+
+
+class Edition(_Download):
+    @_download_schema(
+        "editions",
+        "An edition's main file, or all its files as a zip",
+        OpenApiParameter("packing", str, "path", enum=["xml", "zip"]),
+    )
+    def get(self, _request: Request, version_id: UUID, edition: str, packing: str) -> Any:
+        if packing not in ("xml", "zip"):
+            raise Http404
+        return self.download(version_id, edition, as_zip=packing == "zip", name="")
+
+
+class File(_Download):
+    @_download_schema("files", "One file of an edition")
+    def get(self, _request: Request, version_id: UUID, edition: str, file: str) -> Any:
+        return self.download(version_id, edition, as_zip=False, name=file)

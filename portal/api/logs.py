@@ -1,50 +1,54 @@
 from typing import Any
 
 from django.shortcuts import get_object_or_404
-from django.utils import timezone
-from rest_framework import permissions, serializers
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.views import APIView
 
 from ddd.audit import trail
-from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.receiving import receive_delivery
 from ddd.formats import logbook as log_format
 from ddd.formats.options import NO_OPTIONS
 from ddd.masterdata.access import Access, visible_usage_points
-from ddd.masterdata.models import UsagePoint
 from ddd.readings import logbook
 from ddd.readings.models import Book
-from ddd.values.clock import BEGINNING_OF_TIME, END_OF_TIME
+from ddd.values.clock import END_OF_TIME, to_instant
 from ddd.values.messages import Message
 from ddd.values.periods import Period
-from portal.accounts.viewers import viewer_of
-from portal.api.deliveries import acknowledgement, sender_of
-from portal.api.fields import InstantField, UtcField, uploaded_file
-from portal.api.permissions import IsSender
+from portal.api import schema
+from portal.api.base import Endpoint
+from portal.api.bodies import uploaded_file
+from portal.api.deliveries import ACKNOWLEDGEMENTS, acknowledgement, delivery_terms
+from portal.api.fields import (
+    CursorField,
+    PeriodParameters,
+    Shape,
+    Upload,
+    UsagePointField,
+    UtcField,
+    limit_field,
+    period_in,
+)
+from portal.api.paging import Page, next_url
+from portal.api.permissions import IsLogin, IsSender
 from portal.wording import translated
 
 
-class LogQuerySerializer(serializers.Serializer[Any]):
-    usage_point = serializers.CharField(max_length=256)
+class LogQuery(PeriodParameters):
+    usage_point = UsagePointField()
     book = serializers.ChoiceField(Book.values, required=False)
-    limit = serializers.IntegerField(min_value=1, max_value=logbook.MAX_LINES, default=100)
-
-    def get_fields(self) -> dict[str, Any]:
-        """`from` cannot be the name of an attribute."""
-        period = {"from": BEGINNING_OF_TIME, "to": END_OF_TIME}
-        return super().get_fields() | {n: InstantField(default=at) for n, at in period.items()}
-
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        if attrs["to"] <= attrs["from"]:
-            raise serializers.ValidationError({"to": ["The period must end after it starts."]})
-        return attrs
+    cursor = CursorField(2)
+    limit = limit_field(100, logbook.MAX_LINES)
 
 
-class LineSerializer(serializers.Serializer[logbook.Line]):
+class LogFile(Upload):
+    log = serializers.ChoiceField(["consumer", "calibration"], required=False)
+
+
+class LogLineSerializer(Shape):
     at = UtcField()
-    book = serializers.CharField()
+    book = serializers.ChoiceField(Book.values)
     text = serializers.SerializerMethodField()
     gateway = serializers.CharField(source="gateway_id")
     record_number = serializers.IntegerField(allow_null=True)
@@ -56,33 +60,44 @@ class LineSerializer(serializers.Serializer[logbook.Line]):
         return translated(line.text) if isinstance(line.text, Message) else line.text
 
 
-class Logs(APIView):
+class LogPage(Page):
+    results = LogLineSerializer(many=True)
+
+
+class Logs(Endpoint):
     def get_permissions(self) -> list[Any]:
-        return [IsSender() if self.request.method == "POST" else permissions.IsAuthenticated()]
+        return [IsSender() if self.request.method == "POST" else IsLogin()]
 
+    @extend_schema(summary="A usage point's log", parameters=[LogQuery], responses=LogPage)
     def get(self, request: Request) -> Response:
-        """A usage point's newest log lines, as far as the caller may see them."""
-        query = LogQuerySerializer(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        asked, viewer = query.validated_data, viewer_of(request.user)
-        key = UsagePoint.normalise(asked["usage_point"])
-        usage_point = get_object_or_404(visible_usage_points(viewer), key=key)
-        lines = logbook.read_log(
-            Access(viewer, usage_point.pk),
-            Period(asked["from"], asked["to"]),
-            books=[Book(asked["book"])] if "book" in asked else list(Book),
-            limit=asked["limit"],
-        )
-        trail.record("log.read", actor=viewer.name, subject=usage_point)
-        return Response({"results": [LineSerializer(line).data for line in lines]})
-
-    def post(self, request: Request) -> Response:
-        """Entries of a gateway's consumer log or, with `log=calibration`, its calibration log."""
-        file, sender = uploaded_file(request), sender_of(request)
-        instructions = Instructions.from_texts({"log": request.query_params.get("log")})
-        log_format.read(file.data, NO_OPTIONS)  # so that a mistake is answered at once
-        return acknowledgement(
-            *receive_delivery(
-                file, instructions, sender=sender, actor=sender.name, now=timezone.now()
+        """The newest lines first. A supplier sees none."""
+        asked = self.asked(LogQuery)
+        usage_point = get_object_or_404(visible_usage_points(self.viewer), key=asked["usage_point"])
+        # Lines have no common id: a cursor is a second, and how many of its lines were shown.
+        second, shown = asked.get("cursor", (END_OF_TIME, 0))
+        lines: list[logbook.Line] = []
+        if period := period_in(asked).overlap(Period(0, second + 1)):
+            lines = logbook.read_log(
+                Access(self.viewer, usage_point.pk),
+                period,
+                books=[Book(asked["book"])] if "book" in asked else list(Book),
+                limit=shown + asked["limit"] + 1,
             )
-        )
+        following, stop = None, shown + asked["limit"]
+        if len(lines) > stop:
+            seconds = [to_instant(line.at) for line in lines[:stop]]
+            following = next_url(request, seconds[-1], seconds.count(seconds[-1]))
+        trail.record("log.read", actor=self.viewer.name, subject=usage_point)
+        return Response(LogPage({"next": following, "results": lines[shown:stop]}).data)
+
+    @extend_schema(
+        summary="Deliver log entries (sender)",
+        parameters=[LogFile],
+        request=schema.FILE,
+        responses=ACKNOWLEDGEMENTS,
+    )
+    def post(self, request: Request) -> Response:
+        """JSON with `smgwId` and `logEntries`, of a gateway's consumer or calibration log."""
+        terms, file = delivery_terms(request, self.asked(LogFile)), uploaded_file(request)
+        log_format.read(file.data, NO_OPTIONS)  # so that a mistake is answered at once
+        return acknowledgement(*receive_delivery(file, **terms))

@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.db.models import QuerySet
 from django.utils import timezone
-from rest_framework import mixins, serializers, status, viewsets
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, status
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -10,51 +9,62 @@ from billing.notations.price_files.zones import MAX_ZONE_LENGTH
 from billing.tariffs.contracts import supplier_for
 from billing.tariffs.models import PriceUpload
 from billing.tariffs.prices import upload_prices, visible_price_uploads
-from portal.accounts.viewers import viewer_of
-from portal.api.fields import UtcField, upload_fields, uploaded_file
+from portal.api import schema
+from portal.api.base import Resource
+from portal.api.bodies import uploaded_file
+from portal.api.fields import (
+    DatedShape,
+    PeriodFilter,
+    TableUpload,
+    TextsField,
+    UtcField,
+    table_options,
+)
 from portal.api.permissions import IsSupplierOrReads
-from portal.api.table_options import table_options
 from portal.wording import translated
 
 
-class PriceUploadSerializer(serializers.ModelSerializer[PriceUpload]):
+class PriceUploadSerializer(DatedShape):
     id = serializers.UUIDField(source="public_id")
     bidding_zone = serializers.CharField(source="zone")
-    starts_at = UtcField()
-    ends_at = UtcField()
+    count = serializers.IntegerField()
+    fingerprint = serializers.CharField()
     received_at = UtcField(source="created_at")
 
-    class Meta:
-        model = PriceUpload
-        fields = [
-            *("id", "bidding_zone", "starts_at", "ends_at"),
-            *("count", "fingerprint", "received_at"),
-        ]
+
+class StoredPricesSerializer(PriceUploadSerializer):
+    warnings = TextsField()
 
 
-class PriceFields(serializers.Serializer[Any]):
-    bidding_zone = serializers.CharField(default="", allow_blank=True, max_length=MAX_ZONE_LENGTH)
+class PriceFile(TableUpload):
+    bidding_zone = serializers.CharField(
+        required=False, max_length=MAX_ZONE_LENGTH, help_text="If the file names none: DE-LU."
+    )
 
 
-class Prices(mixins.ListModelMixin, viewsets.GenericViewSet[PriceUpload]):
-    """A supplier's day-ahead prices, for its dynamic tariffs."""
-
+class Prices(Resource[PriceUpload]):
     permission_classes = [IsSupplierOrReads]
     serializer_class = PriceUploadSerializer
+    filters = PeriodFilter
+    summaries = {"list": "A supplier's uploads of day-ahead prices", "retrieve": "One upload"}
 
     def get_queryset(self) -> QuerySet[PriceUpload]:
-        return visible_price_uploads(viewer_of(self.request.user))
+        return visible_price_uploads(self.viewer)
 
+    @extend_schema(
+        summary="Upload day-ahead prices (supplier)",
+        parameters=[PriceFile],
+        request=schema.FILE,
+        responses={201: StoredPricesSerializer},
+    )
     def create(self, request: Request) -> Response:
-        file, given = uploaded_file(request), PriceFields(data=upload_fields(request))
-        given.is_valid(raise_exception=True)
-        viewer = viewer_of(request.user)
+        asked = self.asked(PriceFile)
         upload, warnings = upload_prices(
-            file,
-            supplier=supplier_for(viewer, ""),
-            zone=given.validated_data["bidding_zone"],
-            options=table_options(request),
-            actor=viewer.name,
+            uploaded_file(request),
+            supplier=supplier_for(self.viewer, ""),
+            zone=asked.get("bidding_zone", ""),
+            options=table_options(asked),
+            actor=self.viewer.name,
             now=timezone.now(),
         )
         return Response(

@@ -1,9 +1,14 @@
+from collections.abc import Mapping
 from typing import Any
 
 from django.conf import settings
 from django.db.models import QuerySet
+from django.http import HttpResponse
 from django.utils import timezone
-from rest_framework import mixins, serializers, status, viewsets
+from django.utils.http import content_disposition_header
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, status
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -11,138 +16,186 @@ from rest_framework.response import Response
 from billing.editions.complete import rules_url
 from billing.tariffs.events import upload_events
 from billing.tariffs.models import Assignment, TariffVersion
-from billing.tariffs.queries import own_tariffs, visible_assignments
+from billing.tariffs.queries import analysis_profile_file, own_tariffs, visible_assignments
 from billing.tariffs.reports import upload_report
 from billing.tariffs.uploads import Target, assign_tariff, upload_tariff
-from ddd.formats.archives import NamedFile, read_limited
-from portal.accounts.viewers import viewer_of
-from portal.api.fields import InstantField, UtcField, upload_fields, uploaded_file
-from portal.api.permissions import IsSupplierOrReads
+from portal.api import schema
+from portal.api.base import Endpoint, Resource
+from portal.api.bodies import form_files, uploaded_file
+from portal.api.fields import (
+    ContractRowFilter,
+    ContractRowShape,
+    InstantField,
+    PeriodParameters,
+    Shape,
+    TextsField,
+    Upload,
+    UtcField,
+)
+from portal.api.permissions import IsSupplier, IsSupplierOrReads
 from portal.wording import translated
 
 
-class AssignmentSerializer(serializers.ModelSerializer[Assignment]):
-    id = serializers.UUIDField(source="public_id")
+class RulesField(serializers.URLField):
+    def __init__(self, source: str) -> None:
+        super().__init__(source=source, help_text="The tariff's rules, as JSON.")
+
+    def to_representation(self, value: str) -> str:
+        return rules_url(settings.PUBLIC_URL, value)
+
+
+class AssignmentSerializer(ContractRowShape):
     tariff = serializers.CharField(source="tariff.name")
     fingerprint = serializers.CharField(source="tariff.fingerprint")
-    usage_point = serializers.CharField(source="contract.usage_point.identifier")
-    starts_at = UtcField()
-    ends_at = UtcField(allow_null=True)
-    rules = serializers.SerializerMethodField()
-
-    class Meta:
-        model = Assignment
-        fields = ["id", "tariff", "fingerprint", "usage_point", "starts_at", "ends_at", "rules"]
-
-    def get_rules(self, assignment: Assignment) -> str:
-        return rules_url(settings.PUBLIC_URL, assignment.tariff.fingerprint)
+    gateway_tariffed = serializers.BooleanField(source="is_gateway_tariffed")
+    rules = RulesField(source="tariff.fingerprint")
 
 
-class TariffVersionSerializer(serializers.ModelSerializer[TariffVersion]):
+class TariffVersionSerializer(Shape):
     tariff = serializers.CharField(source="name")
+    fingerprint = serializers.CharField(help_text="Its id.")
+    is_dynamic = serializers.BooleanField()
     received_at = UtcField(source="created_at")
-
-    class Meta:
-        model = TariffVersion
-        fields = ["tariff", "fingerprint", "is_dynamic", "received_at"]
+    rules = RulesField(source="fingerprint")
 
 
-class TargetFields(serializers.Serializer[Any]):
-    usage_point = serializers.CharField(default="", allow_blank=True)
-    customer = serializers.CharField(default="", allow_blank=True)
-    gateway_tariffed = serializers.BooleanField(default=None, allow_null=True)
-
-    def get_fields(self) -> dict[str, Any]:
-        period = {name: InstantField(default=None, allow_null=True) for name in ("from", "to")}
-        return super().get_fields() | period
-
-    @property
-    def target(self) -> Target:
-        given = self.validated_data
-        return Target(
-            usage_point_id=given["usage_point"],
-            customer_number=given["customer"],
-            start=given["from"],
-            end=given["to"],
-        )
+class StoredTariffSerializer(Shape):
+    tariff = serializers.CharField()
+    fingerprint = serializers.CharField()
+    fingerprints = serializers.DictField()
+    from_ = InstantField(allow_null=True, help_text="Null if it was not assigned.")
+    to = InstantField(allow_null=True)
+    bill = serializers.UUIDField(allow_null=True)
+    warnings = TextsField()
 
 
-class TariffUpload(TargetFields):
-    invoice_number = serializers.CharField(default="", allow_blank=True)
-    replaces = serializers.CharField(default="", allow_blank=True)
+def _text(help_text: str) -> serializers.CharField:
+    return serializers.CharField(default="", allow_blank=True, max_length=256, help_text=help_text)
 
 
-class EventFields(serializers.Serializer[Any]):
-    usage_point = serializers.CharField()
+class TargetSerializer(PeriodParameters):
+    usage_point = _text("With `from`, assigns the tariff there.")
+    customer = _text("The customer number, if the period spans several customers.")
+    gateway_tariffed = serializers.BooleanField(
+        default=None, allow_null=True, help_text="Whether the gateway's registers count."
+    )
 
 
-class Tariffs(mixins.ListModelMixin, viewsets.GenericViewSet[Assignment]):
-    """The tariffs of the caller's contracts."""
+class TariffFile(Upload, TargetSerializer):
+    invoice_number = _text("Also files a bill, with no figures.")
+    replaces = _text("The invoice number of the bill that it corrects.")
 
+
+class EventFile(Upload):
+    usage_point = serializers.CharField(max_length=256)
+
+
+class StoredEventsSerializer(Shape):
+    new_events = serializers.IntegerField()
+
+
+class Tariffs(Resource[Assignment]):
     permission_classes = [IsSupplierOrReads]
     serializer_class = AssignmentSerializer
+    filters = ContractRowFilter
+    summaries = {"list": "Which tariff each contract has when", "retrieve": "One assignment"}
 
     def get_queryset(self) -> QuerySet[Assignment]:
-        return visible_assignments(viewer_of(self.request.user))
+        return visible_assignments(self.viewer)
 
+    @extend_schema(
+        summary="Upload a tariff in any notation (supplier)",
+        parameters=[TariffFile],
+        request=schema.FILE_WITH_PRICES,
+        responses={201: StoredTariffSerializer},
+    )
     def create(self, request: Request) -> Response:
-        """Files a bill too, if an invoice number comes with it."""
-        file, given = uploaded_file(request), TariffUpload(data=upload_fields(request))
-        given.is_valid(raise_exception=True)
+        """A supplier XML is assigned to the contract that it names, and any other tariff if
+        `usage_point` and `from` are given. A price list goes in the form field `prices`.
+        """
+        asked = self.asked(TariffFile)
         upload = upload_tariff(
-            file,
-            viewer=viewer_of(request.user),
+            uploaded_file(request),
+            viewer=self.viewer,
             now=timezone.now(),
-            invoice_number=given.validated_data["invoice_number"] or None,
-            replaces=given.validated_data["replaces"],
-            is_gateway_tariffed=given.validated_data["gateway_tariffed"],
-            target=given.target,
-            price_list=_price_list(request),
+            invoice_number=asked["invoice_number"] or None,
+            replaces=asked["replaces"],
+            is_gateway_tariffed=asked["gateway_tariffed"],
+            target=_target(asked),
+            price_list=next(iter(form_files(request, "prices")), None),
         )
         return Response(upload_report(upload, translated), status.HTTP_201_CREATED)
 
+    @extend_schema(
+        summary="The tariff as a supplier XML, for TRuDI",
+        responses={(200, "application/xml"): OpenApiTypes.BINARY},
+    )
+    @action(detail=True)
+    def xml(self, request: Request, **_route: Any) -> HttpResponse:
+        file = analysis_profile_file(self.get_object())
+        headers = {"Content-Disposition": content_disposition_header(True, file.name)}
+        return HttpResponse(file.data, content_type="application/xml", headers=headers)
 
-class TariffVersions(viewsets.ReadOnlyModelViewSet[TariffVersion]):
-    """A supplier's stored tariffs, whether assigned or not."""
 
+@extend_schema(tags=["tariffs"])
+class TariffVersions(Resource[TariffVersion]):
     permission_classes = [IsSupplierOrReads]
     serializer_class = TariffVersionSerializer
     lookup_field = "fingerprint"
+    lookup_value_regex = "[0-9a-f]{64}"
+    id_schema = {"type": "string", "pattern": f"^{lookup_value_regex}$"}
+    summaries = {
+        "list": "A supplier's stored tariffs, assigned or not",
+        "retrieve": "One of them, by its fingerprint",
+    }
 
     def get_queryset(self) -> QuerySet[TariffVersion]:
-        return own_tariffs(viewer_of(self.request.user)).defer("canonical_form")
+        return own_tariffs(self.viewer).defer("canonical_form")
 
+    @extend_schema(
+        summary="Assign a stored tariff (supplier)",
+        request=TargetSerializer,
+        responses=StoredTariffSerializer,
+    )
     @action(detail=True, methods=["post"])
     def assign(self, request: Request, **_route: Any) -> Response:
-        version, given = self.get_object(), TargetFields(data=request.data)
-        given.is_valid(raise_exception=True)
+        """The latest assignment holds for its period."""
+        version, sent = self.get_object(), self.sent(TargetSerializer)
         upload = assign_tariff(
             version,
-            given.target,
+            _target(sent),
             now=timezone.now(),
-            viewer=viewer_of(request.user),
-            is_gateway_tariffed=given.validated_data["gateway_tariffed"],
+            viewer=self.viewer,
+            is_gateway_tariffed=sent["gateway_tariffed"],
         )
         return Response(upload_report(upload, translated))
 
 
-class Events(viewsets.ViewSet):
-    permission_classes = [IsSupplierOrReads]
+class Events(Endpoint):
+    permission_classes = [IsSupplier]
 
-    def create(self, request: Request) -> Response:
-        """Occurrences of a tariff's events (TAF5) at one usage point."""
-        file, given = uploaded_file(request), EventFields(data=upload_fields(request))
-        given.is_valid(raise_exception=True)
+    @extend_schema(
+        summary="Upload occurrences of a tariff's events, for TAF5 (supplier)",
+        tags=["tariffs"],
+        parameters=[EventFile],
+        request=schema.FILE,
+        responses={201: StoredEventsSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        usage_point_id = self.asked(EventFile)["usage_point"]
         count = upload_events(
-            file,
-            viewer=viewer_of(request.user),
-            usage_point_id=given.validated_data["usage_point"],
+            uploaded_file(request),
+            viewer=self.viewer,
+            usage_point_id=usage_point_id,
             now=timezone.now(),
         )
         return Response({"new_events": count}, status.HTTP_201_CREATED)
 
 
-def _price_list(request: Request) -> NamedFile | None:
-    is_form = request.content_type.startswith("multipart/form-data")
-    file = request.FILES.get("prices") if is_form else None
-    return NamedFile(file.name or "prices", read_limited(file)) if file else None
+def _target(given: Mapping[str, Any]) -> Target:
+    return Target(
+        usage_point_id=given["usage_point"],
+        customer_number=given["customer"],
+        start=given.get("from"),
+        end=given.get("to"),
+    )

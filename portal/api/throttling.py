@@ -1,3 +1,5 @@
+"""A counter for each caller and minute. DRF's own throttle keeps a list of every request."""
+
 import time
 
 from django.conf import settings
@@ -5,22 +7,16 @@ from django.core.cache import cache
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
-from portal.api.authentication import SenderCaller
+from portal.api.authentication import SenderCaller, caller_key
 
 _MINUTE = 60
 _SENDER_FACTOR = 100  # one sender may stand for all of an operator's gateways
+FAILURES_PER_MINUTE = 60
 
 
-class PerCaller(BaseThrottle):
-    """A counter for each caller and minute. DRF's own throttle keeps a list of every request."""
-
-    def allow_request(self, request: Request, view: object) -> bool:
-        limit, user = settings.API_REQUESTS_PER_MINUTE, request.user
-        if isinstance(user, SenderCaller):
-            caller, limit = f"sender {user.sender.pk}", limit * _SENDER_FACTOR
-        else:
-            caller = f"login {user.pk}" if user.is_authenticated else self.get_ident(request)
-        key = f"api:{caller}:{int(time.time()) // _MINUTE}".replace(" ", ":")
+class _PerMinute(BaseThrottle):
+    def count(self, caller: str, limit: int) -> bool:
+        key = f"api:{caller}:{int(time.time()) // _MINUTE}"
         try:
             return bool(cache.incr(key) <= limit)
         except ValueError:
@@ -29,3 +25,17 @@ class PerCaller(BaseThrottle):
 
     def wait(self) -> float:
         return _MINUTE - time.time() % _MINUTE
+
+
+class PerCaller(_PerMinute):
+    def allow_request(self, request: Request, view: object) -> bool:
+        user, limit = request.user, settings.API_REQUESTS_PER_MINUTE
+        caller = caller_key(user) if user.is_authenticated else self.get_ident(request)
+        return self.count(caller, limit * (_SENDER_FACTOR if isinstance(user, SenderCaller) else 1))
+
+
+class PerFailure(_PerMinute):
+    """Only failures count, so that nobody can lock out those who share their address."""
+
+    def allow_request(self, request: Request, view: object) -> bool:
+        return self.count(f"failed:{self.get_ident(request)}", FAILURES_PER_MINUTE)

@@ -10,6 +10,7 @@ from portal.backoffice import (
     operation,
     quality,
     trust,
+    webhooks,
 )
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "operation",
     "quality",
     "trust",
+    "webhooks",
 ]

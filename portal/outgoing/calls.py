@@ -7,7 +7,7 @@ import logging
 import socket
 import ssl
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from datetime import datetime, timedelta
 from urllib.parse import urlsplit
@@ -23,6 +23,15 @@ logger = logging.getLogger(__name__)
 DELIVER = "outgoing.deliver"
 TIMEOUT_SECONDS = 10.0
 RETRY_AFTER = tuple(timedelta(minutes=minutes) for minutes in (1, 5, 30, 120, 360, 1440))
+
+Signer = Callable[[Call, datetime], Mapping[str, str]]
+"""Gives further headers for one attempt."""
+
+_signers: list[Signer] = []
+
+
+def sign_with(signer: Signer) -> None:
+    _signers.append(signer)
 
 
 @transaction.atomic
@@ -49,7 +58,7 @@ def deliver(call_id: int, now: datetime) -> datetime | None:
     own = Call.objects.filter(pk=call_id, is_given_up=False)
     if (call := own.select_related("destination").first()) is None:
         return None
-    if not (error := _attempt(call)):
+    if not (error := _attempt(call, now)):
         own.filter(requested_at=call.requested_at).delete()
         return now if own.exists() else None  # it was asked for again while under way
     is_last = call.attempts >= len(RETRY_AFTER)
@@ -59,13 +68,16 @@ def deliver(call_id: int, now: datetime) -> datetime | None:
     return None if is_last else now + RETRY_AFTER[call.attempts]
 
 
-def _attempt(call: Call) -> str:
+def _attempt(call: Call, now: datetime) -> str:
     """Why it failed, or nothing."""
     if not call.destination.is_approved:
         return "The address is not approved."
+    headers = dict(call.headers)
+    for signer in _signers:
+        headers |= signer(call, now)
     try:
         validate_https(call.destination.url)
-        status = _post(call.destination, bytes(call.body), call.headers)
+        status = _post(call.destination, bytes(call.body), headers)
     except ValidationError:
         return "The address is not a plain HTTPS address."
     except (OSError, ValueError, http.client.HTTPException) as error:

@@ -6,6 +6,8 @@ from django.core.validators import URLValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+MAX_URL_LENGTH = 500
+
 
 def validate_https(url: str) -> None:
     message = _("Give an https:// address in ASCII, with no password and no # in it.")
@@ -28,7 +30,7 @@ def validate_certificates(text: str) -> None:
 class Destination(models.Model):
     """An address that may be called once the back-office has approved it."""
 
-    url = models.CharField(_("web address"), max_length=500, validators=[validate_https])
+    url = models.CharField(_("web address"), max_length=MAX_URL_LENGTH, validators=[validate_https])
     is_approved = models.BooleanField(_("approved"), default=False)
     trusted_certificates = models.TextField(
         _("trusted certificates"),

@@ -6,7 +6,7 @@ from portal.api.problems import problem_response
 
 def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
     if request.path.startswith("/api/"):
-        return problem_response(404, "Not found.")
+        return problem_response(404, "There is no such route. Mind the slash at its end.")
     return defaults.page_not_found(request, exception)
 
 

@@ -38,6 +38,7 @@ _SUPPLIER: list[Entry] = [
     Entry(_("Bills"), "supplier-bills", "euro", is_tab=True),
     Entry(_("Prices and events"), "supplier-prices", "chart"),
     Entry(_("Files"), "documents", "file"),
+    Entry(_("Webhooks"), "webhooks", "share"),
 ]
 _STAFF: list[Entry] = [
     Entry(_("Back-office"), "admin:index", "tools", is_tab=True),

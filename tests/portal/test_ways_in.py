@@ -94,7 +94,7 @@ class TestASender:
         assert client.get("/api/v1/deliveries/", headers=other).json()["results"] == []
 
     def test_gives_options_as_parameters(self, world, client):
-        url = f"/api/v1/deliveries/?usage_point={USAGE_POINT}&unit=kw&stamp=end&public_key=ab"
+        url = f"/api/v1/deliveries/?usage_point={USAGE_POINT}&unit=kw&stamp=end"
         table = b"06.01.2025 00:15;4,0\n06.01.2025 00:30;2,0\n06.01.2025 00:45;1,0\n"
 
         report = deliver(client, sender(for_all=True), table, url)
@@ -102,7 +102,12 @@ class TestASender:
         assert list(quantities().items())[:2] == [(DAY.start, 1000), (DAY.start + 900, 500)]
         assert report["options"] == {"usage_point": USAGE_POINT, "unit": "kW", "stamp": "end"}
 
-    @pytest.mark.parametrize("option", ["column=0", "zone=Mars/Base", "obis=x", "meter=a%00"])
+    def test_cannot_give_a_meters_key(self, client):
+        url = "/api/v1/deliveries/?public_key=ab"
+
+        assert client.post(url, FILE, "text/xml", headers=sender()).status_code == 400
+
+    @pytest.mark.parametrize("option", ["column=0", "zone=Mars/Base", "obis=x", "meter=a%07"])
     def test_is_told_of_a_wrong_option_at_once(self, world, client, option):
         response = client.post(f"/api/v1/deliveries/?{option}", FILE, "text/xml", headers=sender())
 

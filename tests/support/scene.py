@@ -4,15 +4,20 @@ from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
 from django.utils import timezone
 
 from billing.tariffs.models import Assignment
+from billing.tariffs.prices import upload_prices
 from billing.tariffs.uploads import upload_tariff
 from ddd.deliveries.models import Delivery, Sender
+from ddd.formats.options import NO_OPTIONS
 from portal.accounts import invitations, sending
 from portal.accounts.models import Invitation, Medium, Token, User
 from portal.accounts.tokens import issue_token
+from portal.accounts.viewers import viewer_of
 from portal.accounts.views.profile import email_signer
 from portal.connect import grants, registration
 from portal.connect.models import ThirdParty
+from portal.webhooks.managing import request_webhook
 from tests.support.logins import PASSWORD, add_login, add_passkey
+from tests.support.pricing import price_file
 from tests.support.world import NOW, OPERATOR, days, supplier_file
 
 _WEEK = days("2025-01-13", "2025-01-19")
@@ -50,6 +55,16 @@ class Scene:
         self.assignment = Assignment.objects.get(contract=self.contract)
         self.document = self.world.document("abrechnung", self.contract)
         self.version = self.document.versions.get()
+        self.price_upload, _warnings = upload_prices(
+            price_file(_WEEK.start, [80, 90]),
+            supplier=self.world.supplier,
+            zone="DE-LU",
+            options=NO_OPTIONS,
+            actor="test",
+            now=NOW,
+        )
+        supplier, address = viewer_of(self.users["supplier"]), "https://supplier.test/hook"
+        self.webhook = request_webhook(supplier, address, ["bill.checked"], now=NOW)
         sender = Sender.objects.create(name="gateways")
         Delivery.objects.update(sender=sender)
         self.delivery = Delivery.objects.get()

@@ -69,7 +69,8 @@ class Caller:
         return answer.json()["bills"][0] if answer.status_code == 201 else answer.json()
 
     def states(self, **parameters):
-        return {b["invoice"]: b["state"] for b in self.get("bills", **parameters).json()["results"]}
+        bills = self.get("bills", **parameters).json()["results"]
+        return {bill["invoice_number"]: bill["state"] for bill in bills}
 
 
 @pytest.fixture
@@ -101,7 +102,7 @@ class TestTariffs:
         assert supplier.post(path, usage_point=USAGE_POINT, **where).json()["to"] is None
 
         (seen,) = Caller(world, "tenant").get("tariffs").json()["results"]
-        assert (seen["fingerprint"], seen["ends_at"]) == (fingerprint, None)
+        assert (seen["fingerprint"], seen["to"]) == (fingerprint, None)
 
     def test_the_command_asks_for_the_supplier_only_if_there_are_several(self, world, tmp_path):
         (tmp_path / "tariff").write_bytes(FIXED.data)

@@ -1,0 +1,108 @@
+"""What holds on every route."""
+
+from functools import cached_property
+from http import HTTPStatus
+from typing import Any, NoReturn, TypeVar
+
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.utils import timezone
+from django.utils.cache import get_conditional_response, set_response_etag
+from rest_framework import permissions, serializers, viewsets
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from ddd.masterdata.access import Viewer
+from portal.accounts.viewers import viewer_of
+from portal.api import idempotency
+from portal.api.bodies import is_form, json_of
+from portal.api.fields import Filter, Parameters
+from portal.api.models import KeyedRequest
+from portal.api.paging import page_of
+from portal.api.permissions import IsLogin
+
+Row = TypeVar("Row", bound=Model)
+
+
+class Endpoint(APIView):
+    """Is for logins, answers a conditional GET with 304, and does a keyed write once."""
+
+    permission_classes: Any = [IsLogin]
+    _claimed: KeyedRequest | None = None
+
+    @cached_property
+    def viewer(self) -> Viewer:
+        return viewer_of(self.request.user)
+
+    def asked(self, parameters: type[Parameters]) -> dict[str, Any]:
+        """From the query and, for an upload, the other fields of its form."""
+        texts = self.request.query_params.dict()
+        if self.request.method == "POST" and is_form(self.request):
+            texts |= self.request.POST.dict()
+        return _validated(parameters(data=texts))
+
+    def sent(self, fields: type[Parameters]) -> dict[str, Any]:
+        return _validated(fields(data=json_of(self.request)))
+
+    def dispatch(self, request: HttpRequest, *args: Any, **route: Any) -> HttpResponseBase:
+        whole = None
+        try:
+            response = super().dispatch(request, *args, **route)
+            if isinstance(response, Response):
+                response.render()
+            whole = response if isinstance(response, HttpResponse) else None
+        finally:
+            if self._claimed:
+                idempotency.settle(self._claimed, whole)
+        if whole and whole.status_code == HTTPStatus.OK and request.method in ("GET", "HEAD"):
+            etag = set_response_etag(whole).get("ETag")
+            return unchanged(request, etag) or whole
+        return response
+
+    def initial(self, request: Request, *args: Any, **route: Any) -> None:
+        super().initial(request, *args, **route)
+        if request.method not in permissions.SAFE_METHODS:
+            self._claimed = idempotency.claim(request, now=timezone.now())
+
+    def permission_denied(self, request: Request, *args: Any, **reason: Any) -> NoReturn:
+        """A refused request counts like any other."""
+        if request.successful_authenticator:
+            self.check_throttles(request)
+        super().permission_denied(request, *args, **reason)
+
+    def handle_exception(self, exc: Exception) -> Any:
+        if isinstance(exc, idempotency.AnsweredError):
+            return exc.response
+        return super().handle_exception(exc)
+
+
+class Resource(Endpoint, viewsets.GenericViewSet[Row]):
+    """Rows that are listed, the newest first."""
+
+    filters: type[Filter] = Filter
+    lookup_field = "public_id"
+    lookup_url_kwarg = "id"
+    lookup_value_regex = "[0-9a-fA-F-]{32,36}"
+    id_schema = {"type": "string", "format": "uuid"}
+    summaries: dict[str, str] = {}
+
+    def list(self, request: Request) -> Response:
+        asked = self.asked(self.filters)
+        rows: QuerySet[Row] = self.filters.narrow(self.get_queryset(), asked)
+        page, following = page_of(rows, request, asked)
+        return Response({"next": following, "results": self.get_serializer(page, many=True).data})
+
+    def retrieve(self, request: Request, **_route: Any) -> Response:
+        return Response(self.get_serializer(self.get_object()).data)
+
+
+def unchanged(request: HttpRequest, etag: str | None) -> HttpResponse | None:
+    """The answer for a caller who has this already."""
+    answer = get_conditional_response(request, etag, response=HttpResponse(headers={"ETag": etag}))
+    return answer if answer and answer.status_code == HTTPStatus.NOT_MODIFIED else None
+
+
+def _validated(serializer: serializers.Serializer[Any]) -> dict[str, Any]:
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

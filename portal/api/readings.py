@@ -1,0 +1,145 @@
+"""A contract's readings as they were delivered."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from billing.contract_data import ContractData
+from ddd.values.clock import format_utc
+from ddd.values.current import has_grade
+from ddd.values.directions import Direction
+from ddd.values.periods import Period, hull
+from ddd.values.readings import Detail
+from ddd.values.series import Kind, Origin, Series
+from ddd.values.status import Grade, Quality, Status
+from ddd.values.units import format_quantity, scaled
+from ddd.values.verdicts import Outcome, Verdict
+from portal.api import revisions
+from portal.api.fields import (
+    CursorField,
+    DatedShape,
+    InstantField,
+    NameField,
+    ObisField,
+    QuantityField,
+    Shape,
+    period_in,
+)
+from portal.api.paging import next_url
+from portal.api.usage import SincePage, SinceQuery
+
+_UNSIGNED = "unsigned"
+_SIGNATURES = {b"": (_UNSIGNED, None)} | {
+    verdict.value: (verdict.outcome.value, verdict.value.decode()) for verdict in Verdict
+}
+_QUALITIES = {quality.value: quality.name.lower() for quality in Quality}
+
+
+class ReadingsQuery(SinceQuery):
+    obis = ObisField(required=False, help_text="Only the channels with this code.")
+    cursor = CursorField(3)
+
+
+class ReadingSerializer(Shape):
+    channel = serializers.IntegerField(help_text="With `at`, it identifies the reading.")
+    meter = serializers.CharField()
+    obis = ObisField()
+    kind = serializers.ChoiceField([kind.value for kind in Kind])
+    origin = serializers.ChoiceField([origin.value for origin in Origin])
+    at = InstantField(help_text="The time that it stands for; of an interval, the start.")
+    seconds = serializers.IntegerField(help_text="An interval's length. 0 for a register.")
+    captured_at = InstantField()
+    value = QuantityField(allow_null=True, help_text="Null for a placeholder.")
+    unit = serializers.CharField()
+    status = NameField(Status, help_text="By PTB-A 50.8.")
+    quality = serializers.ChoiceField([*_QUALITIES.values(), "other"])
+    is_substitute = serializers.BooleanField(help_text="Also true of the back-office's correction.")
+    is_valid = serializers.BooleanField(help_text="Whether it counts without substitutes.")
+    signature = serializers.ChoiceField([*(outcome.value for outcome in Outcome), _UNSIGNED])
+    signature_verdict = serializers.ChoiceField(
+        [verdict.value.decode() for verdict in Verdict], allow_null=True
+    )
+
+
+class ChangedSerializer(DatedShape):
+    pass
+
+
+class ReadingPage(SincePage):
+    changed = ChangedSerializer(
+        many=True,
+        help_text="The periods that all pages together give whole. What they lack was cancelled.",
+    )
+    results = ReadingSerializer(many=True)
+
+
+def page(data: ContractData, asked: Mapping[str, Any], request: Request) -> dict[str, Any]:
+    contract = data.contract
+    changes = revisions.changes(contract.usage_point_id, contract.period, since=asked.get("since"))
+    as_of, *position = asked.get("cursor", (changes.as_of, 0, 0))
+    wanted = period_in(asked).overlap(contract.period)
+    changed = wanted.within(changes.periods) if wanted else []
+    rows: list[tuple[int, int, dict[str, Any]]] = []
+    for channel, series in _lists(data, asked, changed, position[0]):
+        readings = series.readings
+        is_left = readings.target >= position[0] + (channel < position[1])
+        is_changed = np.any([readings.is_within(part) for part in changed], axis=0)
+        found = readings[is_left & is_changed][: asked["limit"] + 1]
+        shown = shown_readings(channel, series.with_readings(found))
+        rows += zip(found.target.tolist(), [channel] * len(found), shown, strict=True)
+    rows.sort(key=lambda row: row[:2])
+    rows, rest = rows[: asked["limit"]], rows[asked["limit"] :]
+    return {
+        "next": next_url(request, as_of, *rest[0][:2]) if rest else None,
+        "as_of": format_utc(min(as_of, changes.as_of)),
+        "changed": ChangedSerializer([{"period": part} for part in changed], many=True).data,
+        "results": [shown for _at, _channel, shown in rows],
+    }
+
+
+def channel_lists(data: ContractData, period: Period) -> Iterator[tuple[int, Series]]:
+    direction = Direction(data.contract.direction)
+    ids = {channel.key: channel.pk for channel in data.channels}
+    own = [key for key in ids if direction.covers(key.obis)]
+    return ((ids[series.key], series) for series in data.lists(period, only=own))
+
+
+def shown_readings(channel: int, series: Series) -> Iterator[dict[str, Any]]:
+    readings = series.readings
+    head = {
+        "channel": channel,
+        "meter": series.meter_id,
+        "obis": str(series.obis),
+        "kind": series.kind.value,
+        "origin": series.origin.value,
+    }
+    exponents = readings.scaler + readings.multiplier
+    is_placeholder = has_grade(readings, Grade.PLACEHOLDER)
+    is_substitute, is_valid = readings.is_substitute, readings.is_valid
+    for row, verdict in enumerate(readings.detail(Detail.VERDICT).tolist()):
+        value = scaled(int(readings.value[row]), int(exponents[row]))
+        yield head | {
+            "at": format_utc(readings.target[row]),
+            "seconds": int(readings.duration[row]),
+            "captured_at": format_utc(readings.capture[row]),
+            "value": None if is_placeholder[row] else format_quantity(value),
+            "unit": series.unit.symbol,
+            "status": Status(readings.status[row]).name.lower(),
+            "quality": _QUALITIES.get(readings.quality[row], "other"),
+            "is_substitute": bool(is_substitute[row]),
+            "is_valid": bool(is_valid[row]),
+            "signature": _SIGNATURES[verdict][0],
+            "signature_verdict": _SIGNATURES[verdict][1],
+        }
+
+
+def _lists(
+    data: ContractData, asked: Mapping[str, Any], changed: list[Period], start: int
+) -> Iterator[tuple[int, Series]]:
+    """From a second earlier, as the last page may hold only the reading at the period's end."""
+    if changed and (whole := hull(changed)).end >= start:
+        lists = channel_lists(data, Period(max(whole.start, start - 1), whole.end))
+        yield from (each for each in lists if asked.get("obis") in (None, each[1].obis))

@@ -1,0 +1,78 @@
+"""What a period of a contract comes to."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rest_framework import serializers
+
+from billing.checking.report import statement_report
+from billing.contract_data import ContractData
+from billing.usage.usage import Usage
+from ddd.values.clock import format_utc
+from ddd.values.obis import TOTAL_REGISTER
+from ddd.values.periods import Period
+from ddd.values.series import Kind
+from ddd.values.units import format_quantity
+from portal.api.checks import StatementSerializer
+from portal.api.fields import InstantField, ObisField, PeriodParameters, QuantityField, Shape
+from portal.api.readings import ReadingSerializer, channel_lists, shown_readings
+from portal.api.usage import period_with_data, quantities_of
+from portal.pages.customer import words
+
+
+class RegistersQuery(PeriodParameters):
+    substitutes = serializers.BooleanField(
+        default=False, help_text="Whether they fill gaps. They never enter `cost`."
+    )
+
+
+class RegisterSerializer(Shape):
+    obis = ObisField(help_text="Register 0 is the total, and 63 the error register.")
+    name = serializers.CharField()
+    quantity = QuantityField(help_text="In the period.")
+    unit = serializers.CharField()
+
+
+class RegistersSerializer(Shape):
+    from_ = InstantField(allow_null=True, help_text="The period is cut to what has arrived.")
+    to = InstantField(allow_null=True)
+    registers = RegisterSerializer(many=True)
+    last_readings = ReadingSerializer(many=True, help_text="Each meter register's last valid one.")
+    cost = StatementSerializer(allow_null=True, help_text="If the tariff's prices tell.")
+
+
+def of(data: ContractData, asked: Mapping[str, Any]) -> dict[str, Any]:
+    if (period := period_with_data(data, asked)) is None:
+        return {"from": None, "to": None, "registers": [], "last_readings": [], "cost": None}
+    usages = (
+        data.usage(period, obis, with_substitutes=asked["substitutes"])
+        for obis in quantities_of(data)
+    )
+    cost = data.cost(period)
+    return {
+        "from": format_utc(period.start),
+        "to": format_utc(period.end),
+        "registers": [row for usage in usages if usage for row in _registers(usage)],
+        "last_readings": list(_last_readings(data, period)),
+        "cost": cost and statement_report(cost),
+    }
+
+
+def _registers(usage: Usage) -> Iterator[dict[str, str]]:
+    if not len(usage.advances):
+        return
+    for register, quantity in sorted((usage.totals | {TOTAL_REGISTER: usage.total}).items()):
+        obis = usage.quantity.with_register(register)
+        yield {
+            "obis": str(obis),
+            "name": words.meaning(obis, usage.stages),
+            "quantity": format_quantity(quantity),
+            "unit": usage.unit.symbol,
+        }
+
+
+def _last_readings(data: ContractData, period: Period) -> Iterator[dict[str, Any]]:
+    for channel, series in channel_lists(data, period):
+        if series.kind is Kind.REGISTER:
+            last = series.readings[series.readings.is_valid][-1:]
+            yield from shown_readings(channel, series.with_readings(last))

@@ -1,0 +1,158 @@
+"""A contract's usage in steps of time."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from billing.contract_data import ContractData
+from billing.usage.buckets import Buckets, buckets_of
+from billing.usage.resolution import Resolution
+from billing.usage.usage import Basis, Usage
+from ddd.values.clock import DAY, format_utc
+from ddd.values.directions import Direction
+from ddd.values.obis import TOTAL_REGISTER, Obis
+from ddd.values.periods import Period
+from ddd.values.units import Unit, format_quantity, scaled
+from portal.api import revisions
+from portal.api.fields import (
+    CursorField,
+    InstantField,
+    MomentField,
+    NameField,
+    ObisField,
+    PeriodParameters,
+    QuantityField,
+    Shape,
+    TextsField,
+    limit_field,
+    period_in,
+)
+from portal.api.paging import Page, next_url
+from portal.wording import translated
+
+_MAX_YEARS = 10
+
+
+class SinceQuery(PeriodParameters):
+    since = MomentField(
+        required=False, help_text="The `as_of` of an earlier answer: gives what has changed since."
+    )
+    limit = limit_field(1000, 10_000)
+
+
+class SincePage(Page):
+    as_of = InstantField(help_text="Send it as `since` next time. It is the same on every page.")
+
+
+class UsageQuery(SinceQuery):
+    resolution = serializers.ChoiceField([r.value for r in Resolution], default="day")
+    obis = ObisField(required=False, help_text="By default the contract's first quantity.")
+    substitutes = serializers.BooleanField(default=False, help_text="Whether they fill gaps.")
+    cursor = CursorField(2)
+
+
+class StepSerializer(Shape):
+    from_ = InstantField()
+    to = InstantField()
+    quantity = QuantityField(allow_null=True, help_text="Null if it is not known.")
+    registers = serializers.DictField(
+        child=QuantityField(), help_text="The share of each tariff stage, by OBIS code."
+    )
+    basis = serializers.ListField(child=NameField(Basis), help_text="What the quantity rests on.")
+    counted_from = InstantField(help_text="Before `from` if the quantity includes a gap's.")
+    gap_seconds = serializers.IntegerField(help_text="How much of the step has no values.")
+
+
+class UsagePage(SincePage):
+    obis = ObisField(allow_null=True)
+    unit = serializers.CharField(allow_null=True)
+    total = QuantityField(allow_null=True, help_text="Of the whole period, on every page.")
+    warnings = TextsField()
+    results = StepSerializer(many=True)
+
+
+def quantities_of(data: ContractData) -> dict[Obis, Unit]:
+    """Staff may see the whole usage point, but asked for this contract."""
+    direction = Direction(data.contract.direction)
+    return {obis: unit for obis, unit in data.quantities.items() if direction.covers(obis)}
+
+
+def history_of(data: ContractData) -> Period | None:
+    contract = data.contract.period
+    has_begun = any(channel.latest > contract.start for channel in data.channels)
+    return data.history.overlap(contract) if has_begun and data.history else None
+
+
+def period_with_data(data: ContractData, asked: Mapping[str, Any]) -> Period | None:
+    history = history_of(data)
+    period = history and history.overlap(period_in(asked))
+    if period and period.seconds > _MAX_YEARS * 366 * DAY:
+        raise serializers.ValidationError({"from": f"Ask for {_MAX_YEARS} years at most."})
+    return period
+
+
+def page(data: ContractData, asked: Mapping[str, Any], request: Request) -> dict[str, Any]:
+    """Each page is cut from the whole period, so that no advance is lost between two pages."""
+    contract = data.contract
+    changes = revisions.changes(contract.usage_point_id, contract.period, since=asked.get("since"))
+    as_of, position = asked.get("cursor", (changes.as_of, 0))
+    quantities = quantities_of(data)
+    obis = asked.get("obis") or next(iter(quantities), None)
+    if quantities and obis not in quantities:
+        known = ", ".join(map(str, quantities))
+        raise serializers.ValidationError({"obis": f"Measured here are: {known}."})
+    period = period_with_data(data, asked) if quantities else None
+    usage = period and data.usage(period, obis, with_substitutes=asked["substitutes"])
+    answer: dict[str, Any] = {
+        "next": None,
+        "as_of": format_utc(min(as_of, changes.as_of)),
+        "obis": str(obis) if quantities else None,
+        "unit": quantities[obis].symbol if obis in quantities else None,
+        "total": format_quantity(usage.total) if usage and len(usage.advances) else None,
+        "warnings": list(map(translated, usage.faults)) if usage else [],
+        "results": [],
+    }
+    if usage and changes.periods:
+        buckets = buckets_of(usage, Resolution(asked["resolution"]))
+        position = max(position, _affected_from(usage, changes.periods[0].start))
+        first = int(np.searchsorted(buckets.edges[1:], position, side="right"))
+        stop = min(first + asked["limit"], len(buckets))
+        answer["results"] = list(_steps(usage, buckets, range(first, stop)))
+        if stop < len(buckets):
+            answer["next"] = next_url(request, as_of, int(buckets.edges[stop]))
+    return answer
+
+
+def _affected_from(usage: Usage, changed_from: int) -> int:
+    """A change reaches back to the reading before it and, through gaps and tiers, forward to any
+    later step."""
+    if changed_from > usage.period.end:
+        return changed_from
+    ends = usage.advances.end
+    return int(ends[ends <= changed_from].max(initial=usage.period.start))
+
+
+def _steps(usage: Usage, buckets: Buckets, rows: range) -> Iterator[dict[str, Any]]:
+    def text(amount: np.int64) -> str:
+        return format_quantity(scaled(int(amount), buckets.exponent))
+
+    stages = {
+        str(usage.quantity.with_register(register)): amounts
+        for register, amounts in buckets.amounts.items()
+        if register != TOTAL_REGISTER
+    }
+    bases = {basis.name.lower(): flags for basis, flags in buckets.bases.items()}
+    is_known = buckets.is_known
+    for row in rows:
+        yield {
+            "from": format_utc(buckets.edges[row]),
+            "to": format_utc(buckets.edges[row + 1]),
+            "quantity": text(buckets.total[row]) if is_known[row] else None,
+            "registers": {o: text(amounts[row]) for o, amounts in stages.items() if is_known[row]},
+            "basis": [name for name, flags in bases.items() if flags[row]],
+            "counted_from": format_utc(buckets.since[row]),
+            "gap_seconds": int(buckets.gap_seconds[row]),
+        }

@@ -1,0 +1,1 @@
+"""Tells suppliers of finished documents, verdicts and failed deliveries."""

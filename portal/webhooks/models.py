@@ -1,0 +1,61 @@
+import uuid
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from ddd.masterdata.models import Supplier
+from portal.outgoing.models import Destination
+
+
+class Event(models.TextChoices):
+    DOCUMENT_READY = "document.ready", _("A file is ready")
+    BILL_CHECKED = "bill.checked", _("A bill has a new verdict")
+    DELIVERY_FAILED = "delivery.failed", _("A delivery of readings has failed")
+
+
+class Webhook(models.Model):
+    """Its address never changes, as an approval is for that address."""
+
+    public_id = models.UUIDField(default=uuid.uuid4, unique=True, editable=False)
+    supplier = models.ForeignKey(Supplier, models.CASCADE, verbose_name=_("supplier"))
+    destination = models.OneToOneField(Destination, models.CASCADE, verbose_name=_("destination"))
+    events = models.JSONField(_("events"))
+    secret = models.CharField(max_length=64, editable=False)
+    """In the clear, since signing needs it."""
+    created_at = models.DateTimeField(_("requested"))
+
+    class Meta:
+        verbose_name = _("webhook")
+        verbose_name_plural = _("webhooks")
+
+    def __str__(self) -> str:
+        return self.destination.url
+
+    @property
+    def event_names(self) -> list[str]:
+        return [str(Event(event).label) for event in self.events]
+
+
+class Bookmark(models.Model):
+    """One row: how far the audit trail has been read."""
+
+    read_until = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return str(self.read_until)
+
+
+class Taken(models.Model):
+    """A recent audit entry that has its job."""
+
+    entry_id = models.BigIntegerField(primary_key=True)
+    at = models.DateTimeField(db_index=True)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return str(self.entry_id)

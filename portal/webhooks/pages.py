@@ -1,0 +1,83 @@
+from uuid import UUID
+
+from django import forms
+from django.contrib import messages
+from django.contrib.auth.decorators import login_required
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods
+
+from ddd.masterdata.access import Role, Viewer
+from ddd.values.messages import InputError
+from portal.accounts.viewers import viewer_of
+from portal.outgoing.models import MAX_URL_LENGTH, validate_https
+from portal.webhooks import managing
+from portal.webhooks.models import Event, Webhook
+from portal.wording import translated
+
+
+class WebhookForm(forms.Form):
+    url = forms.CharField(
+        label=_("Address of your server"),
+        help_text=_("It starts with https://. The operator approves it before anything is sent."),
+        max_length=MAX_URL_LENGTH,
+        validators=[validate_https],
+        widget=forms.URLInput,
+    )
+    events = forms.MultipleChoiceField(
+        label=_("Call it when"),
+        choices=Event.choices,
+        initial=Event.values,
+        widget=forms.CheckboxSelectMultiple,
+    )
+
+
+@login_required
+@require_http_methods(["GET", "POST"])
+def webhook_list(request: HttpRequest) -> HttpResponse:
+    viewer, form = _supplier(request), WebhookForm(request.POST or None)
+    if form.is_valid():
+        try:
+            webhook = managing.request_webhook(viewer, **form.cleaned_data, now=timezone.now())
+        except InputError as error:
+            form.add_error(None, translated(error.message))
+        else:
+            return _page(request, WebhookForm(), with_secret_of=webhook)
+    return _page(request, form)
+
+
+@login_required
+@require_http_methods(["POST"])
+def change(request: HttpRequest, webhook_id: UUID) -> HttpResponse:
+    viewer = _supplier(request)
+    webhook = get_object_or_404(managing.own_webhooks(viewer), public_id=webhook_id)
+    match request.POST.get("action"):
+        case "renew":
+            managing.renew_secret(webhook, actor=viewer.name)
+            return _page(request, WebhookForm(), with_secret_of=webhook)
+        case "delete":
+            managing.delete_webhook(webhook, actor=viewer.name)
+            messages.success(request, _("The webhook was deleted."))
+        case "test":
+            try:
+                managing.send_test(webhook, now=timezone.now())
+                messages.success(request, _("A test is on its way."))
+            except InputError as error:
+                messages.warning(request, translated(error.message))
+    return redirect("webhooks")
+
+
+def _supplier(request: HttpRequest) -> Viewer:
+    if (viewer := viewer_of(request.user)).role is not Role.SUPPLIER:
+        raise Http404
+    return viewer
+
+
+def _page(
+    request: HttpRequest, form: WebhookForm, with_secret_of: Webhook | None = None
+) -> HttpResponse:
+    webhooks = managing.own_webhooks(_supplier(request)).order_by("pk")
+    context = {"form": form, "webhooks": webhooks, "fresh": with_secret_of}
+    return render(request, "webhooks/list.html", context)
