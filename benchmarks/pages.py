@@ -32,6 +32,7 @@ _PAGES = {
     "readings: a month's end-of-day values": "/readings/?view=days",
     "tariff": "/tariff/",
     "files": "/documents/",
+    "bills": "/bills/",
     "log": "/log/",
     "who fetched my data": "/log/access/",
 }
@@ -56,13 +57,13 @@ def _measure_in(folder: str) -> list[Figure]:
         "DDD_DEMO": "true",
     }
     django.setup()
-    client, document = _customer_of_three_years()
+    client, of_a_bill = _customer_of_three_years()
 
     def fetch(path: str) -> None:
         response = client.get(path, secure=True, headers={"host": "localhost"})
         assert response.status_code == 200, path
 
-    pages = _PAGES | {"a bill's files": document}
+    pages = _PAGES | of_a_bill
     return [
         *(
             Figure(measure(name, partial(fetch, path)), max_milliseconds=_TARGET_MS)
@@ -72,7 +73,7 @@ def _measure_in(folder: str) -> list[Figure]:
     ]
 
 
-def _customer_of_three_years() -> tuple["Client", str]:
+def _customer_of_three_years() -> tuple["Client", dict[str, str]]:
     """The demo's family on HT/NT, with a gap and a meter error in each month."""
     from django.test import Client
     from django.urls import reverse
@@ -116,5 +117,10 @@ def _customer_of_three_years() -> tuple["Client", str]:
             building.build_here(document.pk, now=now)
     client = Client()
     client.force_login(User.objects.get(username=home.login))
-    bill = Document.objects.exclude(bill=None).get()
-    return client, reverse("document", args=[bill.public_id])
+    files, bill = (
+        Document.objects.exclude(bill=None).values_list("public_id", "bill__public_id").get()
+    )
+    return client, {
+        "a bill's files": reverse("document", args=[files]),
+        "the check of a month's bill": reverse("bill-check", args=[bill]),
+    }

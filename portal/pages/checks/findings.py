@@ -75,11 +75,9 @@ class Findings:
         stated = self._sources.figures
         if (invoiced := dict(stated.amounts).get(TOTAL)) is not None:
             currency = stated.currency or (statement.currency if statement else "EUR")
-            found.append((_("Amount on the bill"), tables.money(invoiced, currency)))
+            found.append((_("On the bill"), tables.money(invoiced, currency)))
         if statement:
-            found.append(
-                (_("Recomputed amount"), tables.money(statement.total, statement.currency))
-            )
+            found.append((_("Recomputed"), tables.money(statement.total, statement.currency)))
         return found
 
     @cached_property

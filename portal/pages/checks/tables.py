@@ -122,7 +122,7 @@ def maxima(extremes: list[Extreme], names: Names) -> Table:
         if extreme.seconds_index is not None:
             time += f" (SI {extreme.seconds_index})"
         hint = f"{extreme.obis} · {days(extreme.period)}" if has_resets else str(extreme.obis)
-        power = quantity(Decimal(format_quantity(extreme.power)), extreme.unit)
+        power = _trimmed(extreme.power, extreme.unit)
         return Row(names.of(extreme.obis), [time, power], hint)
 
     has_minima = any(c.lowest for e in extremes if (c := Counter.up_to(e.obis)))
@@ -206,4 +206,9 @@ def credits(registers: Registers, names: Names) -> Iterator[Table]:
 def _billed(line: Line) -> Number:
     if line.charge.per.is_time:
         return Number(line.quantity, _("days"), f"{figures.number(line.quantity)} {_('days')}")
-    return quantity(line.quantity, _UNITS[line.unit])
+    return _trimmed(line.quantity, _UNITS[line.unit])
+
+
+def _trimmed(value: Decimal, unit: Unit) -> Number:
+    """For a figure whose trailing zeros come from computing, and not from the meter."""
+    return quantity(Decimal(format_quantity(value)), unit)
