@@ -27,6 +27,7 @@ TLS_KEY = env.str("DDD_TLS_KEY", "")
 PROXY_COUNT = env.int("DDD_PROXY_COUNT", 0)
 PROXY_ADDRESSES = env.list("DDD_PROXY_ADDRESSES", default=["127.0.0.1", "::1"])
 CLIENT_CERTIFICATE_HEADER = env.str("DDD_CLIENT_CERTIFICATE_HEADER", "")
+RETENTION_YEARS = env.str("DDD_RETENTION_YEARS", "").strip()
 INBOX_DIR = env.str("DDD_INBOX_DIR", "") or DATA_DIR / "inbox"
 FILE_STORE = env.str("DDD_FILE_STORE", "") or str(DATA_DIR / "files")
 S3 = {
@@ -49,10 +50,12 @@ INSTALLED_APPS = [
     "portal.outgoing",
     "portal.pages.checks",
     "portal.webhooks",
+    "portal.retention",
     "billing.documents",
     "billing.tariffs",
     "ddd.quality",
     "ddd.deliveries",
+    "ddd.erasure",
     "ddd.readings",
     "ddd.trust",
     "ddd.masterdata",
@@ -166,6 +169,7 @@ CELERY_BEAT_SCHEDULE = {
         "deliveries.collect": 10,
         "quality.check": 30,
         "quality.silence": 900,
+        "retention.schedule": 3600,
     }.items()
 }
 _cache: dict[str, Any]

@@ -6,6 +6,7 @@ from portal.pages import documents, errors, home, tariffs
 
 urlpatterns = [
     path("", home.home, name="home"),
+    path("accounts/data/", include("portal.retention.urls")),
     path("accounts/", include("portal.accounts.urls")),
     path("", include("portal.pages.operator.urls")),
     path("", include("portal.pages.customer.urls")),

@@ -37,6 +37,9 @@ class Document(Dated):
     class Meta:
         verbose_name = _("document")
         verbose_name_plural = _("documents")
+        indexes = [
+            models.Index(fields=["id"], condition=models.Q(state="failed"), name="failed_builds")
+        ]
         constraints = [
             *Dated.Meta.constraints,
             models.UniqueConstraint(

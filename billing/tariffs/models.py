@@ -88,6 +88,8 @@ class ReportedEvent(models.Model):
     received_at = models.DateTimeField(_("received"))
 
     class Meta:
+        verbose_name = _("tariff event")
+        verbose_name_plural = _("tariff events")
         constraints = [
             models.UniqueConstraint(fields=["contract", "at", "event_id"], name="event_once")
         ]
@@ -127,6 +129,11 @@ class Bill(Dated):
     class Meta:
         verbose_name = _("bill")
         verbose_name_plural = _("bills")
+        indexes = [
+            models.Index(
+                fields=["ends_at"], condition=models.Q(state="waiting"), name="waiting_bills"
+            )
+        ]
         constraints = [
             *Dated.Meta.constraints,
             models.UniqueConstraint(

@@ -14,6 +14,7 @@ from ddd.deliveries.contents import Part
 from ddd.deliveries.locating import MissingMasterDataError, locate
 from ddd.deliveries.receiving import retry_waiting
 from ddd.deliveries.spans import span_of, span_of_series
+from ddd.erasure.blanks import Blanks
 from ddd.formats.records import Metering
 from ddd.masterdata.changes import record_change
 from ddd.masterdata.fields import obis_list
@@ -51,7 +52,8 @@ def create_master_data(
         fallback = file_sha256[:12] + (f"-{number}" if number > 1 else "")
         for usage_point, metering in [] if whole.cancels else _usage_points(whole, fallback, notes):
             UsagePoint.objects.select_for_update(no_key=True).get(pk=usage_point.pk)
-            _add_to(usage_point, metering, notes)
+            if Blanks.stored(usage_point.pk).cut_from(metering) is metering:  # revives nobody
+                _add_to(usage_point, metering, notes)
             retry_waiting(usage_point, now=now)
             identifier = metering.usage_point_id or usage_point.identifier
             completed.append(Part(member, replace(metering, usage_point_id=identifier)))

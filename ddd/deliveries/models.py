@@ -4,6 +4,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.masterdata.periods import Dated
 
 
 class Sender(models.Model):
@@ -63,9 +64,10 @@ class Delivery(models.Model):
         Sender, models.PROTECT, verbose_name=_("sender"), null=True, db_index=False
     )
     name = models.CharField(_("file"), max_length=255)
-    sha256 = models.CharField("SHA-256", max_length=64)
+    sha256 = models.CharField("SHA-256", max_length=64, db_index=True)
     size = models.BigIntegerField(_("size"))
-    file_key = models.CharField(max_length=128)
+    file_key = models.CharField(max_length=128, db_index=True)
+    """Empty once erasure or retention has deleted the file."""
     instructions = models.JSONField(_("options"), default=dict)
     digest = models.CharField(max_length=64)
     """Of the bytes and the instructions: a table read for another column is another delivery."""
@@ -93,7 +95,17 @@ class Delivery(models.Model):
         ]
 
     def __str__(self) -> str:
-        return self.name
+        return self.name or self.sha256[:12]
+
+
+class Coverage(Dated):
+    """A stored delivery has data of a usage point for this time, whether new or repeated."""
+
+    delivery = models.ForeignKey(Delivery, models.CASCADE)
+    usage_point = models.ForeignKey(UsagePoint, models.PROTECT)
+
+    def __str__(self) -> str:
+        return f"{self.delivery_id}, {self.period}"
 
 
 class Wait(models.Model):

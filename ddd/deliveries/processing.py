@@ -9,11 +9,14 @@ from django.db.models import Q
 from ddd.audit import trail
 from ddd.deliveries.contents import Part, read_contents, storable
 from ddd.deliveries.creating import create_master_data
+from ddd.deliveries.discarding import discard
 from ddd.deliveries.instructions import NO_INSTRUCTIONS, Instructions
 from ddd.deliveries.locating import MissingMasterDataError, keys_of
 from ddd.deliveries.models import Delivery, Wait
 from ddd.deliveries.receiving import PROCESS, original_file, receive_delivery, retry
 from ddd.deliveries.storing import HeldError, Report, store_parts
+from ddd.erasure.models import Reason
+from ddd.erasure.tombstones import shred_here, tombstone_for
 from ddd.formats.archives import NamedFile
 from ddd.formats.gateway.cms.decryption import NoKeyError
 from ddd.jobs import queue
@@ -42,6 +45,8 @@ def ingest(
         return delivery, True
     queue.run_here(PROCESS, delivery.pk, lambda: _process(delivery, instructions, now, create))
     delivery.refresh_from_db()
+    if not delivery.file_key:
+        shred_here(now=now)
     return delivery, False
 
 
@@ -55,8 +60,8 @@ def process_waiting(*, now: datetime) -> None:
 
 def process_delivery(delivery_id: int, now: datetime) -> datetime | None:
     """Safe to run twice. Gives the time to try again if the delivery has to wait."""
-    delivery = Delivery.objects.select_related("sender").get(pk=delivery_id)
-    if delivery.state == State.STORED:
+    delivery = Delivery.objects.select_related("sender").filter(pk=delivery_id).first()
+    if delivery is None or delivery.state == State.STORED:
         return None
     return _process(delivery, Instructions.from_texts(delivery.instructions), now, create=False)
 
@@ -115,6 +120,14 @@ def _store(
     store_parts(delivery, parts, report, now=now)
     if not _save_state(delivery, State.STORED, report):
         transaction.set_rollback(True)  # another worker was faster
+    elif report.has_erased_data or _was_erased(delivery):
+        discard(Delivery.objects.filter(pk=delivery.pk), Reason.ERASURE, now=now)
+
+
+def _was_erased(delivery: Delivery) -> bool:
+    """The same table, read for a neighbour's column, still has the erased one."""
+    tombstone = tombstone_for(delivery.sha256)
+    return tombstone is not None and tombstone.reason == Reason.ERASURE
 
 
 @transaction.atomic

@@ -21,6 +21,12 @@ def span_of(metering: Metering) -> Period:
     return Period(min(instants), max(instants) + 1)
 
 
+def reach_of(metering: Metering) -> Period:
+    """With the log, which may go back further than the readings."""
+    logged = (Period(entry.at, entry.at + 1) for entry in metering.log if entry.at is not None)
+    return hull([span_of(metering), *logged])
+
+
 def touching(period: Period) -> Period:
     """A reading at the instant of an exchange belongs to both devices."""
     return Period(max(period.start - 1, 0), period.end)

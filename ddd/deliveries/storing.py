@@ -7,11 +7,13 @@ from ddd.audit import trail
 from ddd.deliveries.contents import Part
 from ddd.deliveries.locating import Located, locate
 from ddd.deliveries.matching import match
-from ddd.deliveries.models import Delivery, Reference
-from ddd.deliveries.spans import span_of
+from ddd.deliveries.models import Coverage, Delivery, Reference
+from ddd.deliveries.spans import reach_of, span_of
+from ddd.erasure.blanks import Blanks
 from ddd.formats.records import Metering
 from ddd.formats.registry import Contents
 from ddd.masterdata.models import Gateway, Meter, UsagePoint
+from ddd.masterdata.periods import period_fields
 from ddd.readings import store
 from ddd.readings.headers import store_header
 from ddd.readings.models import Book
@@ -34,6 +36,7 @@ class Report:
     readings: int = 0
     new_readings: int = 0
     conflicts: int = 0
+    has_erased_data: bool = False
     messages: list[Message] = field(default_factory=list)
 
     def add(self, series: Series, outcome: store.Outcome) -> None:
@@ -86,7 +89,14 @@ def _store(
     report: Report,
     now: datetime,
 ) -> None:
-    usage_point, metering = located
+    usage_point, delivered = located
+    metering = Blanks.stored(usage_point.pk).cut_from(delivered)
+    report.has_erased_data |= metering is not delivered
+    if not (metering.series or metering.log):
+        return
+    Coverage.objects.create(
+        delivery=delivery, usage_point=usage_point, **period_fields(reach_of(metering))
+    )
     found, span = match(usage_point, metering), span_of(metering)
     _check_envelope(delivery, member, found.gateway, report)
     report.messages += found.warnings
@@ -111,7 +121,8 @@ def _store(
         if meter and not delivery.sender and (plate := delivery.instructions.get("public_key")):
             _confirm_plate(meter, series, plate, now)
         report.add(series, outcome)
-    store_header(usage_point, metering, span)
+    if metering is delivered:
+        store_header(usage_point, metering, span)
 
 
 def _confirm_plate(meter: Meter, series: Series, plate: str, now: datetime) -> None:

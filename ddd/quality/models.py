@@ -9,6 +9,7 @@ from ddd.readings.models import Channel
 PROBLEMS = [
     (Problem.GAP.value, _("Gap")),
     (Problem.FLAGGED.value, _("Readings that are not valid")),
+    (Problem.SIGNATURE.value, _("Invalid signature")),
     (Problem.FALLING.value, _("Falling register")),
     (Problem.OVERFLOW.value, _("Overflow")),
     (Problem.JUMP.value, _("Implausible jump")),

@@ -38,6 +38,7 @@ _NET_ENERGY = 16  # import minus feed-in, which falls whenever more is fed in
 class Problem(StrEnum):
     GAP = "gap"
     FLAGGED = "flagged"
+    SIGNATURE = "signature"
     FALLING = "falling"
     OVERFLOW = "overflow"
     JUMP = "jump"
@@ -54,9 +55,11 @@ def suspicions(series: Series, *, period_seconds: int | None = None) -> list[Sus
     """`series` has one reading for each instant, in order. `period_seconds` is what should come."""
     readings = series.readings[~has_grade(series.readings, Grade.PLACEHOLDER)]
     is_usable = readings.is_valid | readings.is_substitute
+    fails_signature = readings.has_invalid_signature
     found = [
         *_gaps(series, readings, period_seconds or series.period_seconds),
-        *_flagged(series, readings, ~is_usable),
+        *_flagged(series, readings, ~is_usable & ~fails_signature, Problem.FLAGGED),
+        *_flagged(series, readings, fails_signature, Problem.SIGNATURE),
     ]
     if series.unit.accumulates:
         found += _advances(series, readings[is_usable])
@@ -79,7 +82,9 @@ def _gaps(series: Series, readings: Readings, period_seconds: int | None) -> Ite
         yield Suspicion(Problem.GAP, period, text)
 
 
-def _flagged(series: Series, readings: Readings, is_flagged: Flags) -> Iterator[Suspicion]:
+def _flagged(
+    series: Series, readings: Readings, is_flagged: Flags, problem: Problem
+) -> Iterator[Suspicion]:
     for first, stop in _runs(is_flagged):
         end = readings.target[stop - 1] + max(readings.duration[stop - 1], 1)
         period = Period(int(readings.target[first]), int(end))
@@ -89,7 +94,7 @@ def _flagged(series: Series, readings: Readings, is_flagged: Flags) -> Iterator[
             period=period,
             count=stop - first,
         )
-        yield Suspicion(Problem.FLAGGED, period, text)
+        yield Suspicion(problem, period, text)
 
 
 def _advances(series: Series, readings: Readings) -> Iterator[Suspicion]:

@@ -60,6 +60,7 @@ class GatewayCertificate(Certified):
     class Meta:
         verbose_name = _("gateway certificate")
         verbose_name_plural = _("gateway certificates")
+        indexes = [models.Index(fields=["valid_until"], name="certificates_by_end")]
         constraints = [
             models.UniqueConstraint(
                 fields=["gateway", "sha256", "kind"], name="gateway_certificate_once"

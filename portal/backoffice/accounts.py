@@ -22,6 +22,7 @@ from portal.accounts import logins, sessions
 from portal.accounts.models import Medium, Token, User
 from portal.accounts.tokens import issue_token, revoke_token
 from portal.accounts.views.access import fresh_login_required, user_of
+from portal.backoffice.base import Page
 from portal.backoffice.forms import Results, form_page
 
 # Their pages would show session keys and second factors, or let a group be given any right.
@@ -58,7 +59,7 @@ class ResetForm(forms.Form):
 
 
 @admin.register(User)
-class UserAdmin(admin.ModelAdmin[User]):
+class UserAdmin(Page):
     list_display = _FACTS
     list_select_related = ["customer", "supplier"]
     list_filter = ["is_active", "is_staff"]
@@ -147,7 +148,7 @@ class SenderTokenForm(forms.Form):
 
 
 @admin.register(Token)
-class TokenAdmin(admin.ModelAdmin[Token]):
+class TokenAdmin(Page):
     """Makes senders' tokens only. A login makes its own."""
 
     list_display = fields = ("name", "user", "sender", "created_at", "expires_at")

@@ -9,6 +9,7 @@ from portal.backoffice import (
     masterdata,
     operation,
     quality,
+    retention,
     trust,
     webhooks,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "masterdata",
     "operation",
     "quality",
+    "retention",
     "trust",
     "webhooks",
 ]

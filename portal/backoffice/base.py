@@ -1,16 +1,91 @@
-from collections.abc import Iterable
-from typing import Any
+"""What every list and every row's page has in common."""
 
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from django import forms
 from django.contrib import admin
+from django.core.paginator import Paginator
+from django.db import models
 from django.http import HttpRequest
-from django.utils.html import format_html_join
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
+from django_stubs_ext import StrOrPromise
+
+from ddd.values.identifiers import maker_of, normalise_device_id
+from portal.backoffice.attention import NeedsAttention
 
 
-class ReadOnlyAdmin(admin.ModelAdmin[Any]):
-    """For evidence, which nobody edits or deletes by hand."""
+class Tool(NamedTuple):
+    """A button at the top of a page. On a row's page, its route gets the row's id."""
 
+    label: StrOrPromise
+    route: str
+    permission: str
+    icon: str
+
+
+class Related(NamedTuple):
+    """A table on a row's page, of the newest rows of another list that belong to it."""
+
+    model: type[models.Model]
+    lookup: str
+    columns: str
+    """Of that list's `list_display`."""
+
+
+class BoundedPaginator(Paginator[Any]):
+    """Counting millions of rows takes seconds, and nobody leafs through them."""
+
+    MOST = 10_000
+
+    @cached_property
+    def count(self) -> int:
+        rows: Any = self.object_list
+        return int(rows.order_by().values("pk")[: self.MOST].count())
+
+
+class Page(admin.ModelAdmin[Any]):
     show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    list_per_page = list_max_show_all = 50
+    paginator = BoundedPaginator
+    formfield_overrides = {
+        models.DateTimeField: {
+            "form_class": forms.DateTimeField,
+            "widget": forms.DateTimeInput(
+                {"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S"
+            ),
+        },
+        models.TimeField: {"widget": forms.TimeInput({"type": "time"}, "%H:%M")},
+        models.TextField: {"widget": forms.Textarea({"rows": 3})},
+    }
+
+    tools: ClassVar[Sequence[Tool]] = ()
+    row_tools: ClassVar[Sequence[Tool]] = ()
+    related: ClassVar[Sequence[Related]] = ()
+
+    def get_list_filter(self, request: HttpRequest) -> list[Any]:
+        return [NeedsAttention, *self.list_filter]
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: models.QuerySet[Any], search_term: str
+    ) -> tuple[models.QuerySet[Any], bool]:
+        term = normalise_device_id(search_term) if maker_of(search_term) else search_term
+        return super().get_search_results(request, queryset, term)
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        """Each related table links to its whole list."""
+        pages = self.admin_site._registry.values()
+        linked = (table for page in pages if isinstance(page, Page) for table in page.related)
+        is_linked = any((table.model, table.lookup) == (self.model, lookup) for table in linked)
+        return is_linked or super().lookup_allowed(lookup, value, request)
+
+
+class ReadOnlyAdmin(Page):
+    """For evidence, which nobody edits or deletes by hand."""
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -28,3 +103,19 @@ class ReadOnlyAdmin(admin.ModelAdmin[Any]):
 
 def paragraphs(texts: Iterable[str]) -> SafeString:
     return format_html_join("", "<p>{}</p>", ((text,) for text in texts))
+
+
+def url_of(row: models.Model) -> str:
+    return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
+
+
+def state_badge(label: StrOrPromise, **tones: str) -> Callable[[models.Model], str]:
+    """A column for the field `state`. Each tone names its states."""
+    tone_of = {state: tone for tone, states in tones.items() for state in states.split()}
+
+    @admin.display(description=label, ordering="state")
+    def badge(row: Any) -> str:
+        tone = tone_of.get(row.state, "")
+        return format_html('<span class="badge {}">{}</span>', tone, row.get_state_display())
+
+    return staticmethod(badge)

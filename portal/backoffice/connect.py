@@ -10,7 +10,7 @@ from oauth2_provider import admin as toolkit_admin
 from oauth2_provider import models as toolkit
 
 from ddd.audit import trail
-from portal.backoffice.base import ReadOnlyAdmin
+from portal.backoffice.base import Page, ReadOnlyAdmin
 from portal.connect import grants, registration
 from portal.connect.models import Grant, ThirdParty
 from portal.outgoing import calls
@@ -41,7 +41,7 @@ class ThirdPartyForm(forms.ModelForm[ThirdParty]):
 
 
 @admin.register(ThirdParty)
-class ThirdPartyAdmin(admin.ModelAdmin[ThirdParty]):
+class ThirdPartyAdmin(Page):
     form = ThirdPartyForm
     list_display = ["name", "client_id", "notify", "is_active"]
     list_select_related = ["application", "notify"]
@@ -95,7 +95,7 @@ class GrantAdmin(ReadOnlyAdmin):
 
 
 @admin.register(Destination)
-class DestinationAdmin(admin.ModelAdmin[Destination]):
+class DestinationAdmin(Page):
     list_display = ["url", "is_approved"]
     list_filter = ["is_approved"]
     search_fields = ["url"]

@@ -6,7 +6,7 @@ from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.urls import URLPattern, path, reverse
+from django.urls import URLPattern, path
 from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
@@ -16,10 +16,22 @@ from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.models import ClientCertificate, Delivery, Sender
 from ddd.deliveries.senders import sender_changed
 from ddd.formats.archives import NamedFile, read_limited
+from ddd.masterdata.models import UsagePoint
 from ddd.readings.models import Book
-from portal.backoffice.base import ReadOnlyAdmin, paragraphs
-from portal.backoffice.forms import Results, form_page
+from portal.backoffice.base import (
+    Page,
+    ReadOnlyAdmin,
+    Related,
+    Tool,
+    paragraphs,
+    state_badge,
+    url_of,
+)
+from portal.backoffice.forms import DryRunForm, Results, form_page
+from portal.backoffice.preview import preview
 from portal.wording import translated, translated_all
+
+_MAY_UPLOAD = "deliveries.add_delivery"
 
 
 class FingerprintForm(forms.ModelForm[ClientCertificate]):
@@ -37,7 +49,7 @@ class ClientCertificates(admin.TabularInline[ClientCertificate, Sender]):
 
 
 @admin.register(Sender)
-class SenderAdmin(admin.ModelAdmin[Sender]):
+class SenderAdmin(Page):
     list_display = ["name", "delivers_for_all", "folder"]
     search_fields = ordering = ("name",)
     autocomplete_fields = ["gateways", "usage_points"]
@@ -65,11 +77,11 @@ def _optional(label: Any, *choices: tuple[str, Any]) -> forms.Field:
     return forms.CharField(label=label, required=False)
 
 
-class UploadForm(forms.Form):
+class UploadForm(DryRunForm):
     files = ManyFilesField(  # type: ignore[assignment]
         label=_("Files"),
         allow_empty_file=True,
-        help_text=_("Many files, or a zip. Fill in the rest only if the files do not say it."),
+        help_text=_("Many files, or a zip. You see how they are read before anything is stored."),
     )
     usage_point = _optional(_("Usage point"))
     meter = _optional(_("Meter"))
@@ -90,17 +102,37 @@ class UploadForm(forms.Form):
 
 @admin.register(Delivery)
 class DeliveryAdmin(ReadOnlyAdmin):
-    list_display = ("name", "received_at", "sender", "state", "readings", "conflicts")
+    list_display = ("name", "received_at", "sender", "status", "readings", "cause")
     fields = [
-        *list_display,
-        *("new_readings", "format", "size", "sha256", "instructions", "released_by", "report"),
+        *list_display[:-1],
+        *(
+            "new_readings",
+            "conflicts",
+            "format",
+            "size",
+            "sha256",
+            "options",
+            "released_by",
+            "report",
+        ),
     ]
     list_filter = ["state", "sender"]
     list_select_related = ["sender"]
-    search_fields = ["name", "=sha256"]
+    search_fields = ["name", "sha256__exact"]
     actions = ["retry", "release"]
-    change_list_template = "admin/list_with_tool.html"
-    tool_url, tool_label = "admin:upload-deliveries", _("Upload deliveries")
+    tools = [Tool(_("Upload deliveries"), "admin:upload-deliveries", _MAY_UPLOAD, "upload")]
+    related = [Related(UsagePoint, "coverage__delivery", "identifier service address")]
+    status = state_badge(
+        _("state"), success="stored", warning="waiting", error="held rejected failed"
+    )
+
+    @admin.display(description=_("report"))
+    def cause(self, delivery: Delivery) -> str:
+        return "".join(translated_all(delivery.messages[:1])) or "–"
+
+    @admin.display(description=_("options"))
+    def options(self, delivery: Delivery) -> str:
+        return ", ".join(f"{name}: {text}" for name, text in delivery.instructions.items()) or "–"
 
     @admin.display(description=_("report"))
     def report(self, delivery: Delivery) -> str:
@@ -122,16 +154,18 @@ class DeliveryAdmin(ReadOnlyAdmin):
         return [path("upload/", view, name="upload-deliveries"), *super().get_urls()]
 
     def upload_page(self, request: HttpRequest) -> HttpResponse:
-        act, permissions = partial(_upload, request), ["deliveries.add_delivery"]
-        return form_page(
-            self, request, UploadForm, act, title=self.tool_label, permissions=permissions
-        )
+        act, title = partial(_upload, request), self.tools[0].label
+        return form_page(self, request, UploadForm, act, title=title, permissions=[_MAY_UPLOAD])
 
 
-def _upload(request: HttpRequest, fields: dict[str, Any]) -> Results:
+def _upload(request: HttpRequest, fields: dict[str, Any]) -> Results | list[Results]:
+    files = (NamedFile(file.name, read_limited(file)) for file in fields["files"])
+    instructions = Instructions.from_texts(fields)
+    if fields["dry_run"]:
+        return preview(files, instructions)
     receipts = receiving.receive_upload(
-        (NamedFile(file.name, read_limited(file)) for file in fields["files"]),
-        Instructions.from_texts(fields),
+        files,
+        instructions,
         sender=None,
         actor=request.user.get_username(),
         now=timezone.now(),
@@ -142,6 +176,5 @@ def _upload(request: HttpRequest, fields: dict[str, Any]) -> Results:
 def _outcome(receipt: receiving.Receipt) -> str:
     if receipt.delivery is None:
         return translated(receipt.refusal) if receipt.refusal else ""
-    url = reverse("admin:deliveries_delivery_change", args=[receipt.delivery.pk])
     state = receipt.delivery.get_state_display() if receipt.is_new else _("Was received before")
-    return format_html('<a href="{}">{}</a>', url, state)
+    return format_html('<a href="{}">{}</a>', url_of(receipt.delivery), state)

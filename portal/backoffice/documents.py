@@ -8,18 +8,31 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.documents.models import Document, Version
 from billing.documents.planning import BUILD_ON_REQUEST
-from billing.tariffs.models import Assignment, Bill, TariffVersion
+from billing.tariffs.models import Assignment, Bill, PriceUpload, ReportedEvent, TariffVersion
 from ddd.audit import trail
 from ddd.jobs import queue
-from portal.backoffice.base import ReadOnlyAdmin, paragraphs
+from portal.backoffice.base import ReadOnlyAdmin, Related, Tool, paragraphs, state_badge
+from portal.backoffice.retention import MAY_HOLD
 from portal.downloads import FETCHED
+from portal.retention.models import Hold
+from portal.templatetags.wording import moment
 from portal.wording import translated_all
 
 
 @admin.register(Document)
 class DocumentAdmin(ReadOnlyAdmin):
-    list_display = ["__str__", "contract", "bill", "state", "due_at"]
-    fields = ["kind", "contract", "bill", "starts_at", "ends_at", "due_at", "state", "why", "files"]
+    list_display = ["file_name", "contract", "bill", "status", "why"]
+    fields = [
+        "kind",
+        "contract",
+        "bill",
+        "starts_at",
+        "ends_at",
+        "due_at",
+        "status",
+        "why",
+        "files",
+    ]
     list_filter = ["state", "kind"]
     list_select_related = ["contract__usage_point", "bill"]
     search_fields = [
@@ -28,6 +41,12 @@ class DocumentAdmin(ReadOnlyAdmin):
         "bill__invoice_number",
     ]
     actions = ["rebuild"]
+    related = [Related(Version, "document", "name number built_at withdrawn_at")]
+    status = state_badge(_("state"), success="ready", warning="waiting", error="failed")
+
+    @admin.display(description=_("file"))
+    def file_name(self, document: Document) -> str:
+        return document.name
 
     @admin.display(description=_("reason"))
     def why(self, document: Document) -> str:
@@ -75,7 +94,51 @@ class AssignmentAdmin(ReadOnlyAdmin):
 
 @admin.register(Bill)
 class BillAdmin(ReadOnlyAdmin):
-    list_display = ["__str__", "contract", "starts_at", "ends_at", "filed_at", "state"]
+    list_display = ["invoice", "contract", "starts_at", "ends_at", "status"]
     list_filter = ["state"]
-    fields = ["invoice_number", *list_display[1:], "tariff", "replaces"]
+    list_select_related = ["contract__usage_point"]
+    fields = [*list_display, "why", "filed_at", "tariff", "replaces"]
     search_fields = ["invoice_number", "contract__usage_point__key"]
+    row_tools = [
+        Tool(_("Put on hold"), "admin:hold-bill", MAY_HOLD, "lock"),
+        Tool(_("Download all evidence"), "admin:bill-package", MAY_HOLD, "download"),
+    ]
+    related = [
+        Related(Document, "bill", "file_name status why"),
+        Related(Hold, "bill", "placed_at actor reason"),
+    ]
+    status = state_badge(
+        _("verdict"), success="agrees", warning="waiting cannot_be_checked", error="differs"
+    )
+
+    @admin.display(description=_("bill"), ordering="invoice_number")
+    def invoice(self, bill: Bill) -> str:
+        return str(bill)
+
+    @admin.display(description=_("reason"))
+    def why(self, bill: Bill) -> str:
+        return paragraphs(translated_all(bill.reasons)) or "–"
+
+
+@admin.register(PriceUpload)
+class PriceUploadAdmin(ReadOnlyAdmin):
+    list_display = ("zone", "supplier", "starts_at", "ends_at", "count", "created_at")
+    fields = (*list_display, "fingerprint")
+    search_fields = ["zone", "supplier__name", "^fingerprint"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[PriceUpload]:
+        return PriceUpload.objects.defer("packed")
+
+
+@admin.register(ReportedEvent)
+class ReportedEventAdmin(ReadOnlyAdmin):
+    list_display = fields = ("event", "time", "contract", "received_at")
+    search_fields = ["contract__usage_point__key", "contract__customer_number"]
+
+    @admin.display(description=_("number"), ordering="event_id")
+    def event(self, event: ReportedEvent) -> str:
+        return str(event.event_id)
+
+    @admin.display(description=_("time"), ordering="at")
+    def time(self, event: ReportedEvent) -> str:
+        return moment(event.at)

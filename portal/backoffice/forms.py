@@ -17,22 +17,36 @@ from portal.wording import translated
 class Results(NamedTuple):
     heads: Sequence[str | Promise]
     rows: Iterable[Sequence[object]]
+    title: str | Promise = ""
+    notes: Sequence[tuple[str, str]] = ()
+    """Each a tone (`error`, `warning`, `info`) and a text."""
+    is_usable: bool = True
+    """For a dry run: whether there is anything to store."""
+
+
+class DryRunForm(forms.Form):
+    """Its first button only shows what would happen. The one that stores comes with the result."""
+
+    dry_run = forms.BooleanField(required=False)
+    has_dry_run = True
 
 
 def form_page(
     page: admin.ModelAdmin[Any],
     request: HttpRequest,
     form_class: type[forms.Form],
-    act: Callable[[dict[str, Any]], HttpResponse | Results],
+    act: Callable[[dict[str, Any]], HttpResponse | Results | list[Results]],
     *,
     title: str | Promise,
-    subtitle: str = "",
+    subtitle: str | Promise = "",
     permissions: Iterable[str],
+    template: str = "admin/form_page.html",
+    more_context: Callable[[], dict[str, Any]] = dict,
 ) -> HttpResponse:
     """`act` gets the cleaned fields. Its input errors are shown as the form's."""
     if not request.user.has_perms(permissions):
         raise PermissionDenied
-    results = None
+    results: HttpResponse | Results | list[Results] = []
     if request.method != "POST":
         form = form_class(initial=request.GET.dict())
     elif (form := form_class(request.POST, request.FILES)).is_valid():
@@ -42,6 +56,8 @@ def form_page(
             form.add_error(None, translated(error.message))
     if isinstance(results, HttpResponse):
         return results
+    tables = [results] if isinstance(results, Results) else results
+    may_store = any(table.is_usable for table in tables) and form.cleaned_data.get("dry_run")
     context = page.admin_site.each_context(request) | {"title": title, "subtitle": subtitle}
-    context |= {"opts": page.opts, "form": form, "results": results}
-    return TemplateResponse(request, "admin/form_page.html", context)
+    context |= {"opts": page.opts, "form": form, "tables": tables, "may_store": may_store}
+    return TemplateResponse(request, template, context | more_context())

@@ -10,15 +10,23 @@ from django.urls import URLPattern, path
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from billing.documents.models import Document
+from billing.tariffs.models import Assignment, Bill, ReportedEvent
 from ddd.deliveries.corrections import master_data_changed
 from ddd.deliveries.importing import PERMISSIONS, import_master_data
+from ddd.deliveries.models import Delivery
 from ddd.formats.archives import read_limited
 from ddd.masterdata import models, statements
 from ddd.masterdata.tafs import taf_mismatches
+from ddd.quality.models import Finding
+from ddd.readings.models import Channel
+from ddd.trust.models import GatewayCertificate
 from ddd.values import check_digits
 from ddd.values.messages import in_file
-from portal.backoffice.base import paragraphs
-from portal.backoffice.forms import Results, form_page
+from portal.accounts.models import Invitation, User
+from portal.backoffice.base import Page, Related, Tool, paragraphs
+from portal.backoffice.forms import DryRunForm, Results, form_page
+from portal.backoffice.retention import MAY_ERASE, MAY_EXPORT
 from portal.wording import translated
 
 _CHECKS = {
@@ -26,6 +34,9 @@ _CHECKS = {
     (models.Supplier, "identifier"): check_digits.of_market_partner,
     (models.Contract, "market_location"): check_digits.of_market_location,
 }
+_PERIOD = "starts_at ends_at"
+_DOCUMENT = "file_name bill status"
+_BILL = f"invoice {_PERIOD} status"
 
 
 class CheckedForm(ModelForm[Any]):
@@ -39,11 +50,8 @@ class CheckedForm(ModelForm[Any]):
                 self.add_error(name, translated(fault))
 
 
-class ImportForm(forms.Form):
+class ImportForm(DryRunForm):
     file = forms.FileField(label=_("CSV or XLSX file"))
-    dry_run = forms.BooleanField(
-        label=_("Only show what would change"), required=False, initial=True
-    )
     date_order = forms.ChoiceField(
         label=_("Dates such as 01/02/2025"),
         choices=[("", "–"), ("dmy", _("Day first")), ("mdy", _("Month first"))],
@@ -51,11 +59,10 @@ class ImportForm(forms.Form):
     )
 
 
-class MasterDataAdmin(admin.ModelAdmin[Any]):
+class MasterDataAdmin(Page):
     """Each change wakes the waiting deliveries and has the documents looked at again."""
 
     form = CheckedForm
-    show_full_result_count = False
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
@@ -93,8 +100,23 @@ class SupplierAdmin(MasterDataAdmin):
 @admin.register(models.Customer)
 class CustomerAdmin(MasterDataAdmin):
     list_display = ["name", "reference", "email"]
-    search_fields = ["name", "reference", "contract__customer_number"]
+    search_fields = ["name", "reference", "email", "contract__customer_number"]
     ordering = ["name"]
+    row_tools = [
+        Tool(_("Export data"), "admin:export-customer", MAY_EXPORT, "download"),
+        Tool(_("Erase data"), "admin:erase-customer", MAY_ERASE, "warning"),
+    ]
+    related = [
+        Related(models.Contract, "customer", f"customer_number usage_point supplier {_PERIOD}"),
+        Related(User, "customer", "username email last_login is_active"),
+        Related(Invitation, "customer", "medium email sent_at state"),
+        Related(Bill, "contract__customer", _BILL),
+        Related(Document, "contract__customer", _DOCUMENT),
+    ]
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        """Erasure does it, and leaves the name in no history."""
+        return False
 
 
 @admin.register(models.UsagePoint)
@@ -103,8 +125,24 @@ class UsagePointAdmin(MasterDataAdmin):
     list_filter = ["service"]
     search_fields = ["key", "address"]
     ordering = ["key"]
-    change_list_template = "admin/list_with_tool.html"
-    tool_url, tool_label = "admin:import-master-data", _("Import master data")
+    tools = [
+        Tool(
+            _("Import master data"), "admin:import-master-data", "masterdata.add_contract", "upload"
+        )
+    ]
+    related = [
+        Related(
+            models.Contract, "usage_point", f"customer_number customer supplier direction {_PERIOD}"
+        ),
+        Related(models.GatewayInstallation, "usage_point", f"gateway {_PERIOD}"),
+        Related(models.MeterInstallation, "usage_point", f"meter {_PERIOD}"),
+        Related(models.EvaluationProfile, "usage_point", f"name taf {_PERIOD}"),
+        Related(Finding, "usage_point", "problem text status"),
+        Related(Delivery, "coverage__usage_point", "name received_at sender status"),
+        Related(Channel, "usage_point", "obis meter_identifier newest"),
+        Related(Bill, "contract__usage_point", _BILL),
+        Related(Document, "contract__usage_point", _DOCUMENT),
+    ]
 
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.import_page)
@@ -113,7 +151,7 @@ class UsagePointAdmin(MasterDataAdmin):
     def import_page(self, request: HttpRequest) -> HttpResponse:
         act = partial(_import, request)
         return form_page(
-            self, request, ImportForm, act, title=self.tool_label, permissions=PERMISSIONS
+            self, request, ImportForm, act, title=self.tools[0].label, permissions=PERMISSIONS
         )
 
 
@@ -138,13 +176,24 @@ def _import(request: HttpRequest, fields: dict[str, Any]) -> Results:
             for kind, notes in kinds
             for note in notes
         ],
+        is_usable=not imported.errors,
     )
 
 
-@admin.register(models.Gateway, models.Meter)
-class DeviceAdmin(MasterDataAdmin):
+@admin.register(models.Meter)
+class MeterAdmin(MasterDataAdmin):
+    list_display = ["identifier"]
     search_fields = ["key", "identifier"]
     ordering = ["key"]
+    related = [Related(models.MeterInstallation, "meter", f"usage_point {_PERIOD}")]
+
+
+@admin.register(models.Gateway)
+class GatewayAdmin(MeterAdmin):
+    related = [
+        Related(models.GatewayInstallation, "gateway", f"usage_point {_PERIOD}"),
+        Related(GatewayCertificate, "gateway", "name valid_from valid_until"),
+    ]
 
 
 @admin.register(models.GatewayInstallation)
@@ -170,6 +219,12 @@ class ContractAdmin(MasterDataAdmin):
     autocomplete_fields = ["customer", "usage_point", "supplier"]
     search_fields = ["customer__name", "customer_number", "usage_point__key", "market_location"]
     ordering = ["-pk"]
+    related = [
+        Related(Assignment, "contract", f"tariff {_PERIOD}"),
+        Related(Bill, "contract", _BILL),
+        Related(Document, "contract", _DOCUMENT),
+        Related(ReportedEvent, "contract", "event time received_at"),
+    ]
 
     @admin.display(description=_("TAF in the gateway"))
     def taf_check(self, contract: models.Contract) -> str:

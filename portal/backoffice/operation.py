@@ -1,7 +1,11 @@
+from django.apps import apps
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
+from django.urls import NoReverseMatch, reverse
 from django.utils import timezone
+from django.utils.html import format_html
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from ddd.audit.models import AuditEntry
@@ -25,5 +29,20 @@ class JobAdmin(ReadOnlyAdmin):
 
 @admin.register(AuditEntry)
 class AuditEntryAdmin(ReadOnlyAdmin):
-    list_display = ["at", "action", "actor", "subject_type", "subject_id"]
-    search_fields = ["^action", "actor"]
+    list_display = ["at", "action", "actor", "subject"]
+    fields = [*list_display, "details"]
+    search_fields = ["^action", "actor", "^subject_type", "subject_id__exact"]
+
+    @admin.display(description=_("about"))
+    def subject(self, entry: AuditEntry) -> str:
+        """Linked by its number alone, since the row may be gone."""
+        try:
+            opts = apps.get_model(entry.subject_type)._meta
+            url = reverse(
+                f"admin:{opts.app_label}_{opts.model_name}_change", args=[entry.subject_id]
+            )
+        except (LookupError, NoReverseMatch):
+            return f"{entry.subject_type} {entry.subject_id}"
+        return format_html(
+            '<a href="{}">{} {}</a>', url, capfirst(opts.verbose_name), entry.subject_id
+        )

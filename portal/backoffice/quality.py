@@ -21,12 +21,14 @@ from ddd.values.clock import format_local, parse_instant
 from ddd.values.messages import Message
 from ddd.values.periods import Period
 from ddd.values.units import Unit
-from portal.backoffice.base import ReadOnlyAdmin
+from portal.backoffice.base import ReadOnlyAdmin, state_badge
 from portal.backoffice.forms import form_page
+from portal.templatetags.wording import moment
 from portal.wording import translated
 
 Method = Adjustment.Method
 
+_MAY_SUBSTITUTE = "quality.add_adjustment"
 _NEEDS = {
     Method.LINEAR: ["end"],
     Method.REFERENCE_DAY: ["end", "reference_day"],
@@ -58,7 +60,7 @@ class SubstituteForm(forms.Form):
         error_messages={"invalid": _("Write 1234 or 1.2340, as 1.234 could mean either.")},
         help_text=_("In the channel's unit, with no thousands separator."),
     )
-    reason = forms.CharField(label=_("Reason"), max_length=1000, widget=forms.Textarea)
+    reason = forms.CharField(label=_("Reason"), max_length=1000, widget=forms.Textarea({"rows": 3}))
 
     def clean(self) -> None:
         fields = self.cleaned_data
@@ -74,10 +76,21 @@ def _link_to_form(channel_id: int, **initial: str) -> str:
     return format_html('<a href="{}?{}">{}</a>', url, urlencode(initial), _("Enter values"))
 
 
+class WithRemedy(ReadOnlyAdmin):
+    """Only those who may enter values are offered the link."""
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        return [*self.list_display, *["remedy"] * request.user.has_perm(_MAY_SUBSTITUTE)]
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        return [*self.get_list_display(request), *(self.fields or [])]
+
+
 @admin.register(Finding)
-class FindingAdmin(ReadOnlyAdmin):
-    list_display = ("problem", "usage_point", "text", "state", "found_at", "remedy")
-    fields = [*list_display, "closed_at"]
+class FindingAdmin(WithRemedy):
+    list_display = ("problem", "usage_point", "text", "status")
+    fields = ["found_at", "closed_at"]
+    status = state_badge(_("state"), success="resolved", warning="open")
     list_filter = ["state", "problem"]
     list_select_related = ["usage_point"]
     search_fields = ["usage_point__key"]
@@ -99,6 +112,7 @@ class FindingAdmin(ReadOnlyAdmin):
     @admin.action(description=_("Accept as it is"), permissions=["operate"])
     def accept(self, request: HttpRequest, findings: QuerySet[Finding]) -> None:
         checking.accept(findings, actor=request.user.get_username(), now=timezone.now())
+        self.message_user(request, _("The findings are accepted."))
 
 
 @admin.register(Adjustment)
@@ -110,10 +124,15 @@ class AdjustmentAdmin(ReadOnlyAdmin):
 
 
 @admin.register(Channel)
-class ChannelAdmin(ReadOnlyAdmin):
-    list_display = fields = ("usage_point", "meter_identifier", "obis", "kind", "origin", "remedy")
+class ChannelAdmin(WithRemedy):
+    list_display = ("obis", "usage_point", "meter_identifier", "newest")
+    fields = ["logical_name", "description", "kind", "origin"]
     list_select_related = ["usage_point"]
     search_fields = ["usage_point__key", "meter__key"]
+
+    @admin.display(description=_("newest reading"), ordering="latest")
+    def newest(self, channel: Channel) -> str:
+        return moment(channel.latest or None)
 
     @admin.display(description=_("substitute values"))
     def remedy(self, channel: Channel) -> str:
@@ -139,7 +158,7 @@ class ChannelAdmin(ReadOnlyAdmin):
             act,
             title=_("Enter values"),
             subtitle=f"{channel.usage_point} · {channel.meter_identifier} {channel.obis} · {unit}",
-            permissions=["quality.add_adjustment"],
+            permissions=[_MAY_SUBSTITUTE],
         )
 
 

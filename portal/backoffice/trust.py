@@ -2,19 +2,18 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.core.files.uploadedfile import UploadedFile
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.template.response import TemplateResponse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from ddd.formats.archives import NamedFile
 from ddd.trust import models, operator_keys, uploads
 from ddd.values.messages import InputError, Message
-from portal.backoffice.base import ReadOnlyAdmin
+from portal.backoffice.base import Page, ReadOnlyAdmin
+from portal.backoffice.forms import form_page
 from portal.wording import translated
 
 _CERTIFICATE = ("name", "valid_from", "valid_until")
@@ -38,11 +37,12 @@ class CertificatesForm(forms.Form):
         help_text=_("Compare each root's fingerprint with the one that its issuer publishes."),
     )
 
-    def save(self, actor: str) -> list[Message]:
-        file = self.cleaned_data["file"]
+    @staticmethod
+    def store(fields: dict[str, Any], actor: str) -> list[Message]:
+        file = fields["file"]
         return uploads.add_to_trust_store(
             NamedFile(file.name, _content(file)),
-            trust_roots=self.cleaned_data["trust_roots"],
+            trust_roots=fields["trust_roots"],
             actor=actor,
             now=timezone.now(),
         )
@@ -53,11 +53,12 @@ class OperatorKeyForm(forms.Form):
     key = forms.FileField(label=_("private key"), help_text=_("PEM or DER, without a password."))
     certificate = forms.FileField(label=_("certificate"))
 
-    def save(self, actor: str) -> list[Message]:
+    @staticmethod
+    def store(fields: dict[str, Any], actor: str) -> list[Message]:
         row = operator_keys.add_operator_key(
-            key=_content(self.cleaned_data["key"]),
-            certificate=_content(self.cleaned_data["certificate"]),
-            purpose=models.OperatorKey.Purpose(self.cleaned_data["purpose"]),
+            key=_content(fields["key"]),
+            certificate=_content(fields["certificate"]),
+            purpose=models.OperatorKey.Purpose(fields["purpose"]),
             actor=actor,
             now=timezone.now(),
         )
@@ -69,36 +70,28 @@ class UploadAdmin(ReadOnlyAdmin):
 
     upload_form: type[CertificatesForm | OperatorKeyForm] = CertificatesForm
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
+    @property
+    def _permission(self) -> str:
         # Whichever page a file is uploaded on, it may hold a root.
         is_key = self.upload_form is OperatorKeyForm
-        return request.user.has_perm("trust.add_operatorkey" if is_key else "trust.add_authority")
+        return "trust.add_operatorkey" if is_key else "trust.add_authority"
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm(self._permission)
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        is_sent = request.method == "POST"
-        form = self.upload_form(request.POST, request.FILES) if is_sent else self.upload_form()
-        if form.is_valid():
-            try:
-                report = form.save(request.user.get_username())
-            except InputError as error:
-                form.add_error(None, translated(error.message))
-            else:
-                for message in report:
-                    messages.info(request, translated(message))
-                return redirect(f"admin:trust_{self.opts.model_name}_changelist")
-        context = self.admin_site.each_context(request) | {
-            "title": self.opts.verbose_name_plural,
-            "opts": self.opts,
-            "form": form,
-        }
-        return TemplateResponse(request, "admin/trust/upload.html", context)
+        def act(fields: dict[str, Any]) -> HttpResponse:
+            for message in self.upload_form.store(fields, request.user.get_username()):
+                messages.info(request, translated(message))
+            return redirect(f"admin:trust_{self.opts.model_name}_changelist")
+
+        title, needed = _("Upload"), [self._permission]
+        return form_page(self, request, self.upload_form, act, title=title, permissions=needed)
 
 
-class Withdrawable(admin.ModelAdmin[Any]):
+class Withdrawable(Page):
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return admin.ModelAdmin.has_delete_permission(self, request, obj)
 

@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from portal.accounts.models import User
+from portal.backoffice.sections import SECTIONS
 
 
 class Entry(NamedTuple):
@@ -15,6 +16,8 @@ class Entry(NamedTuple):
     icon: str
     is_tab: bool = False
     """Also in the phone's tab bar, which has room for four."""
+    also: tuple[str, ...] = ()
+    """Further routes whose pages lie under this entry."""
 
     @property
     def url(self) -> str:
@@ -41,7 +44,8 @@ _SUPPLIER: list[Entry] = [
     Entry(_("Webhooks"), "webhooks", "share"),
 ]
 _STAFF: list[Entry] = [
-    Entry(_("Back-office"), "admin:index", "tools", is_tab=True),
+    Entry(_("Today"), "admin:index", "home", is_tab=True),
+    *(Entry(s.label, s.routes[0], s.icon, s.is_tab, tuple(s.routes[1:])) for s in SECTIONS),
 ]
 _EVERYONE: list[Entry] = [
     Entry(_("Account"), "account", "user"),
@@ -55,5 +59,6 @@ def entries_for(user: User) -> list[Entry]:
 
 def entry_at(path: str, entries: list[Entry]) -> Entry | None:
     """The entry that a page lies under. The start page has none under it."""
-    above = [e for e in entries if path == e.url or (e.url != "/" and path.startswith(e.url))]
-    return max(above, key=lambda entry: len(entry.url), default=None)
+    by_url = {reverse(route): entry for entry in entries for route in (entry.route, *entry.also)}
+    above = [url for url in by_url if path == url or (url != "/" and path.startswith(url))]
+    return by_url.get(max(above, key=len, default=""))

@@ -15,6 +15,7 @@ from portal.accounts.viewers import viewer_of
 from portal.accounts.views.profile import email_signer
 from portal.connect import grants, registration
 from portal.connect.models import ThirdParty
+from portal.retention import exports
 from portal.webhooks.managing import request_webhook
 from tests.support.logins import PASSWORD, add_login, add_passkey
 from tests.support.pricing import price_file
@@ -32,6 +33,7 @@ class Scene:
         self._add_logins()
         self._add_data()
         self._add_account()
+        self.exports = {"own": self._export(self.users["customer"]), "back-office": self._export()}
         self._add_grant()
         self.secrets = [
             *(self.customer.name, self.bill.invoice_number, self.invitation.email),
@@ -76,6 +78,12 @@ class Scene:
         self.grant = grants.give(
             self.users["customer"], party, [self.contract], history_days=0, ends_at=None, now=now
         )
+
+    def _export(self, login=None):
+        now = timezone.now()
+        export = exports.request_export(self.customer, login=login, actor="test", now=now)
+        exports.build(export.pk, now)
+        return export
 
     def _add_account(self):
         user, now = self.users["customer"], timezone.now()

@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.contrib.contenttypes.models import ContentType
 
-from tests.portal.routes import OPERATORS, STAFF, Route
+from tests.portal.routes import CUSTOMER, CUSTOMERS, OPERATORS, STAFF, Route
 
 _CUSTOMER_CHOICES = {"app_label": "accounts", "model_name": "invitation", "field_name": "customer"}
 
@@ -37,6 +37,16 @@ ROUTES = [
     Route("admin:jsi18n", STAFF),
     Route("admin:autocomplete", STAFF, query=lambda s: _CUSTOMER_CHOICES),
     Route("admin:view_on_site", STAFF, _on_site, may_be_closed=True),
+    Route("admin:search", STAFF, query=lambda s: {"q": s.customer.name}),
+    Route("admin:retention", STAFF),
+    Route("admin:hold-bill", OPERATORS, lambda s: [s.bill.pk]),
+    Route("admin:bill-package", OPERATORS, lambda s: [s.bill.pk]),
+    Route("admin:export-customer", OPERATORS, lambda s: [s.customer.pk]),
+    Route("admin:erase-customer", OPERATORS, lambda s: [s.customer.pk]),
+    Route("admin:export-file", OPERATORS, lambda s: [s.exports["back-office"].pk]),
+    Route("my-data", CUSTOMERS),
+    Route("my-data-request", CUSTOMERS, method="post"),
+    Route("my-data-download", CUSTOMER, lambda s: [s.exports["own"].public_id]),
     Route("admin:upload-deliveries", OPERATORS),
     Route("admin:import-master-data", OPERATORS),
     Route("admin:substitute", OPERATORS, lambda s: [0], may_be_closed=True),

@@ -1,0 +1,11 @@
+from django.apps import AppConfig
+
+
+class ErasureConfig(AppConfig):
+    name = "ddd.erasure"
+
+    def ready(self) -> None:
+        from ddd.erasure import tombstones
+        from ddd.jobs import queue
+
+        queue.register(tombstones.SHRED, tombstones.shred)

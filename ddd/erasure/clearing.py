@@ -1,0 +1,85 @@
+"""Deletes what was measured and logged in some times. The caller holds the usage point's lock."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from datetime import datetime
+
+from django.db.models import Q, QuerySet
+
+from ddd.erasure.blanks import Blanks, Scope
+from ddd.erasure.models import Reason, Tombstone
+from ddd.erasure.tombstones import bury
+from ddd.readings import packing, runs
+from ddd.readings.models import Channel, DayOfReadings, Header, LogEntry, SignatureCheck
+from ddd.values.obis import Obis
+from ddd.values.periods import Period
+from ddd.values.readings import Flags, Readings
+from ddd.values.status import Status
+
+_ROWS_AT_ONCE = 500
+
+
+def clear(usage_point_id: int, blanks: Blanks, reason: Reason, *, now: datetime) -> None:
+    channels = Channel.objects.filter(usage_point=usage_point_id)
+    hashes = [_clear_channel(channel, blanks) for channel in channels]
+    bury(Tombstone.Kind.READINGS, filter(None, hashes), reason, now=now)
+
+    entries = log_entries(usage_point_id, blanks)
+    if digests := "".join(entries.order_by("pk").values_list("digest", flat=True)):
+        bury(Tombstone.Kind.LOG, [hashlib.sha256(digests.encode()).hexdigest()], reason, now=now)
+        entries.delete()
+
+    for header in Header.objects.filter(usage_point=usage_point_id):
+        if not Period(header.first, header.last).without(blanks.periods[Scope.LOG]):
+            header.delete()
+
+
+def log_entries(usage_point_id: int, blanks: Blanks) -> QuerySet[LogEntry]:
+    times = any_of(blanks.periods[Scope.LOG], lambda p: Q(at__gte=p.starts_at, at__lt=p.ends_at))
+    return LogEntry.objects.filter(times, usage_point=usage_point_id)
+
+
+def any_of(periods: Iterable[Period], condition: Callable[[Period], Q]) -> Q:
+    """With no period, nothing matches."""
+    return Q(Q(pk__in=[]), *map(condition, periods), _connector=Q.OR)
+
+
+def _clear_channel(channel: Channel, blanks: Blanks) -> str:
+    """The SHA-256 of the rows as they were, if any were deleted or cut."""
+    obis = Obis.parse(channel.obis)
+    if not (periods := blanks.of_quantity(obis)):
+        return ""
+    # An interval that begins on an earlier day may reach into a period.
+    days = DayOfReadings.objects.filter(channel=channel, day__lte=periods[-1].ends_at.date())
+    row_ids = list(days.order_by("pk").values_list("pk", flat=True))
+    digest, is_changed = hashlib.sha256(), False
+    for start in range(0, len(row_ids), _ROWS_AT_ONCE):
+        emptied = []
+        for row in days.filter(pk__in=row_ids[start : start + _ROWS_AT_ONCE]).order_by("pk"):
+            is_taken = blanks.take(obis, packing.unpack([(bytes(row.numbers), b"")]))
+            if is_taken.any():
+                is_changed = True
+                digest.update(bytes(row.numbers) + bytes(row.details))
+                if is_taken.all():
+                    emptied.append(row.pk)
+                else:
+                    _keep_only(row, ~is_taken)
+        DayOfReadings.objects.filter(pk__in=emptied).only("pk").delete()
+    return digest.hexdigest() if is_changed else ""
+
+
+def _keep_only(row: DayOfReadings, is_kept: Flags) -> None:
+    """The row keeps its id, and so its rank among the versions of its day."""
+    kept: Readings = packing.unpack([(bytes(row.numbers), bytes(row.details))])[is_kept]
+    row.numbers, row.details = packing.pack_numbers(kept), packing.pack_details(kept)
+    row.has_fatal_error = bool((kept.status == Status.FATAL_ERROR).any())
+    row.save()
+    for check in SignatureCheck.objects.filter(row=row):
+        check.verdicts = _runs_of(check.verdicts, is_kept)
+        if check.findings is not None:
+            check.findings = _runs_of(check.findings, is_kept)
+        check.save()
+
+
+def _runs_of(stored: runs.Runs, is_kept: Flags) -> runs.Runs:
+    return runs.pack(runs.unpack([stored], str.encode)[is_kept], bytes.decode)

@@ -1,0 +1,209 @@
+"""What needs a person. One condition gives both the start page's count and its list."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.contrib import admin
+from django.db.models import Exists, Model, OuterRef, Q, QuerySet
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from billing.documents.models import Document
+from billing.tariffs.models import Bill
+from ddd.deliveries.models import Delivery
+from ddd.jobs.models import Job
+from ddd.masterdata.models import GatewayInstallation
+from ddd.quality.models import Finding
+from ddd.quality.plausibility import Problem
+from ddd.trust.models import Authority, GatewayCertificate, OperatorKey
+from portal.backoffice.sections import route_of
+from portal.outgoing.models import Call, Destination
+
+MOST_COUNTED = 999
+_NOTICE = timedelta(days=60)
+_RECENT = timedelta(days=7)
+_OVERDUE = timedelta(minutes=30)
+
+
+class Concern(NamedTuple):
+    key: str
+    title: StrOrPromise
+    advice: StrOrPromise
+    model: type[Model]
+    condition: Callable[[datetime], Q]
+    is_urgent: bool = False
+
+    @property
+    def url(self) -> str:
+        return reverse(route_of(self.model._meta.label_lower), query={"needs": self.key})
+
+    def count(self, now: datetime) -> int:
+        """Stops early, so that a bad day does not slow the page that reports it."""
+        return self.model._default_manager.filter(self.condition(now))[: MOST_COUNTED + 1].count()
+
+
+def _open(*problems: Problem) -> Callable[[datetime], Q]:
+    return lambda _now: Q(state=Finding.State.OPEN, problem__in=problems)
+
+
+def _expiring(model: type[Model], *same: str) -> Callable[[datetime], Q]:
+    """Around its end, unless a successor is there."""
+
+    def condition(now: datetime) -> Q:
+        alike = model._default_manager.filter(**{name: OuterRef(name) for name in same})
+        successors = alike.filter(valid_until__gt=now + _NOTICE)
+        return Q(~Exists(successors), valid_until__range=(now - _NOTICE, now + _NOTICE))
+
+    return condition
+
+
+def _expiring_in_a_gateway(now: datetime) -> Q:
+    is_installed = Q(ends_at=None) | Q(ends_at__gt=now)
+    installations = GatewayInstallation.objects.filter(is_installed, gateway=OuterRef("gateway"))
+    return _expiring(GatewayCertificate, "gateway", "kind")(now) & Q(Exists(installations))
+
+
+CONCERNS = [
+    Concern(
+        "overdue",
+        _("Overdue jobs"),
+        _("If they do not get fewer, tell whoever runs the service."),
+        Job,
+        lambda now: Q(due_at__lt=now - _OVERDUE, leased_until=None),
+        is_urgent=True,
+    ),
+    Concern(
+        "signatures",
+        _("Invalid signatures"),
+        _("These readings enter no bill. Ask the gateway administrator."),
+        Finding,
+        _open(Problem.SIGNATURE),
+        is_urgent=True,
+    ),
+    Concern(
+        "held",
+        _("Held deliveries"),
+        _("Their envelope's signature is invalid. Release them only if you know why."),
+        Delivery,
+        lambda _now: Q(state=Delivery.State.HELD),
+        is_urgent=True,
+    ),
+    Concern(
+        "failed",
+        _("Failed deliveries"),
+        _("The files are kept. Process them again."),
+        Delivery,
+        lambda _now: Q(state=Delivery.State.FAILED),
+        is_urgent=True,
+    ),
+    Concern(
+        "builds",
+        _("Failed builds"),
+        _("Each says why. Mend the cause and build it again."),
+        Document,
+        lambda _now: Q(state=Document.State.FAILED),
+        is_urgent=True,
+    ),
+    Concern(
+        "jobs",
+        _("Failed jobs"),
+        _("They were given up after several attempts. Run them again."),
+        Job,
+        lambda _now: Q(due_at=None),
+        is_urgent=True,
+    ),
+    Concern(
+        "silent",
+        _("Silent gateways"),
+        _("They have not sent what their profile promises."),
+        Finding,
+        _open(Problem.SILENT),
+    ),
+    Concern(
+        "gaps",
+        _("Gaps"),
+        _("Wait for a late delivery, enter substitute values, or accept them."),
+        Finding,
+        _open(Problem.GAP),
+    ),
+    Concern(
+        "implausible",
+        _("Implausible readings"),
+        _("Correct them, or accept them as they are."),
+        Finding,
+        _open(Problem.FLAGGED, Problem.FALLING, Problem.OVERFLOW, Problem.JUMP),
+    ),
+    Concern(
+        "waiting",
+        _("Deliveries that wait for master data"),
+        _("Add what they name, and they are stored by themselves."),
+        Delivery,
+        lambda _now: Q(state=Delivery.State.WAITING),
+    ),
+    Concern(
+        "rejected",
+        _("Deliveries rejected in the last week"),
+        _("They could not be read. Tell the sender why."),
+        Delivery,
+        lambda now: Q(state=Delivery.State.REJECTED, received_at__gt=now - _RECENT),
+    ),
+    Concern(
+        "bills",
+        _("Waiting bills"),
+        _("Their period is over, but something is missing to check them."),
+        Bill,
+        lambda now: Q(state=Bill.State.WAITING, ends_at__lte=now),
+    ),
+    Concern(
+        "certificates",
+        _("Expiring gateway certificates"),
+        _("They end within 60 days or have just ended, and have no successor."),
+        GatewayCertificate,
+        _expiring_in_a_gateway,
+    ),
+    Concern(
+        "authorities",
+        _("Expiring roots and sub-CAs"),
+        _("They end within 60 days or have just ended, and have no successor."),
+        Authority,
+        _expiring(Authority, "name"),
+    ),
+    Concern(
+        "keys",
+        _("Expiring keys of the operator"),
+        _("They end within 60 days or have just ended, and have no successor."),
+        OperatorKey,
+        _expiring(OperatorKey, "purpose"),
+    ),
+    Concern(
+        "destinations",
+        _("Addresses that are not approved"),
+        _("No notification goes there until you approve them."),
+        Destination,
+        lambda _now: Q(is_approved=False),
+    ),
+    Concern(
+        "calls",
+        _("Notifications that were given up"),
+        _("The other side did not accept them. Run them again."),
+        Call,
+        lambda _now: Q(is_given_up=True),
+    ),
+]
+
+
+class NeedsAttention(admin.SimpleListFilter):
+    title, parameter_name = _("To do"), "needs"
+
+    def lookups(self, request: HttpRequest, model_admin: admin.ModelAdmin[Any]) -> list[Any]:
+        return [(c.key, c.title) for c in CONCERNS if c.model is model_admin.model]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        for concern in CONCERNS:
+            if concern.key == self.value() and concern.model is queryset.model:
+                return queryset.filter(concern.condition(timezone.now()))
+        return queryset

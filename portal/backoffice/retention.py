@@ -1,0 +1,206 @@
+"""Holds, retention, and a person's export and erasure."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import FileResponse, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path, reverse
+from django.utils import timezone
+from django.utils.html import format_html
+from django.utils.http import content_disposition_header
+from django.utils.translation import gettext_lazy as _
+
+from billing.tariffs.models import Bill
+from ddd.erasure.models import Tombstone
+from ddd.jobs import queue
+from ddd.masterdata.models import Customer
+from ddd.values.messages import InputError
+from portal.backoffice.accounts import fresh
+from portal.backoffice.base import ReadOnlyAdmin, state_badge, url_of
+from portal.backoffice.forms import form_page
+from portal.retention import erasure, expiry, exports, holds
+from portal.retention.inventory import PERSONAL
+from portal.retention.models import Export, Hold
+from portal.retention.originals import Originals
+from portal.retention.person import Person
+from portal.retention.views import hand_out
+from portal.wording import translated
+
+MAY_HOLD, MAY_EXPORT, MAY_ERASE = (
+    "retention.add_hold",
+    "retention.add_export",
+    "erasure.add_tombstone",
+)
+
+
+class HoldForm(forms.Form):
+    reason = forms.CharField(
+        label=_("Reason"),
+        max_length=1000,
+        widget=forms.Textarea({"rows": 3}),
+        help_text=_("Until the hold is lifted, nothing that proves this bill is deleted."),
+    )
+
+
+class ErasureForm(forms.Form):
+    name = forms.CharField(label=_("To confirm, type the customer's name"))
+    drops_unstored = forms.BooleanField(
+        label=_("Also delete deliveries that are not stored yet and hold other people's readings"),
+        help_text=_("Their senders then have to send them again."),
+        required=False,
+    )
+
+
+@admin.register(Hold)
+class HoldAdmin(ReadOnlyAdmin):
+    list_display = fields = ("bill", "reason", "actor", "placed_at")
+    list_select_related = ["bill"]
+    search_fields = ["bill__invoice_number"]
+    actions = ["lift"]
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view
+        return [
+            path("bill/<int:pk>/", view(self.place), name="hold-bill"),
+            path("bill/<int:pk>/package.zip", view(self.package), name="bill-package"),
+            *super().get_urls(),
+        ]
+
+    def place(self, request: HttpRequest, pk: int) -> HttpResponse:
+        bill = get_object_or_404(Bill, pk=pk)
+
+        def act(fields: dict[str, Any]) -> HttpResponse:
+            holds.place_hold(bill, **fields, actor=request.user.get_username(), now=timezone.now())
+            self.message_user(request, _("The bill is on hold."), messages.SUCCESS)
+            return redirect(url_of(bill))
+
+        title, subtitle = _("Put on hold"), f"{bill} · {bill.contract}"
+        return form_page(
+            self, request, HoldForm, act, title=title, subtitle=subtitle, permissions=[MAY_HOLD]
+        )
+
+    def package(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not request.user.has_perm(MAY_HOLD):
+            raise PermissionDenied
+        bill = get_object_or_404(Bill, pk=pk)
+        package = holds.dispute_package(bill, actor=request.user.get_username())
+        name = content_disposition_header(True, f"Nachweis_{bill.public_id}.zip")
+        return HttpResponse(package, "application/zip", headers={"Content-Disposition": name})
+
+    @admin.action(description=_("Lift the hold"), permissions=["operate"])
+    @fresh
+    def lift(self, request: HttpRequest, chosen: QuerySet[Hold]) -> Any:
+        for hold in chosen:
+            holds.lift_hold(hold, actor=request.user.get_username())
+        self.message_user(request, _("The hold is lifted."), messages.SUCCESS)
+
+
+@admin.register(Export)
+class ExportAdmin(ReadOnlyAdmin):
+    list_display = fields = ("customer", "login", "requested_at", "expires_at", "status", "file")
+    list_select_related = ["customer", "login"]
+    search_fields = ["customer__name"]
+    status = state_badge(_("state"), success="ready", error="failed")
+
+    @admin.display(description=_("file"))
+    def file(self, export: Export) -> str:
+        if export.login_id or export.state != Export.State.READY:
+            return "–"
+        url = reverse("admin:export-file", args=[export.pk])
+        return format_html('<a href="{}">{}</a>', url, _("Download"))
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view
+        return [
+            path("customer/<int:pk>/", view(self.order), name="export-customer"),
+            path("customer/<int:pk>/erase/", view(self.erase), name="erase-customer"),
+            path("<int:pk>/export.zip", view(self.download), name="export-file"),
+            *super().get_urls(),
+        ]
+
+    @fresh
+    def order(self, request: HttpRequest, pk: int) -> HttpResponse:
+        customer = get_object_or_404(Customer, pk=pk)
+
+        def act(_fields: dict[str, Any]) -> HttpResponse:
+            actor = request.user.get_username()
+            exports.request_export(customer, login=None, actor=actor, now=timezone.now())
+            self.message_user(request, _("The export is being made. It will be in this list."))
+            return redirect("admin:retention_export_changelist")
+
+        subtitle = _("All that is held about %(name)s, as one zip.") % {"name": customer}
+        title, needed = _("Export data"), [MAY_EXPORT]
+        return form_page(
+            self, request, forms.Form, act, title=title, subtitle=subtitle, permissions=needed
+        )
+
+    @fresh
+    def download(self, request: HttpRequest, pk: int) -> FileResponse:
+        if not request.user.has_perm(MAY_EXPORT):
+            raise PermissionDenied
+        export = get_object_or_404(Export, pk=pk, login=None)
+        return hand_out(export, actor=request.user.get_username())
+
+    @fresh
+    def erase(self, request: HttpRequest, pk: int) -> HttpResponse:
+        customer = get_object_or_404(Customer, pk=pk)
+
+        def act(fields: dict[str, Any]) -> HttpResponse:
+            if fields.pop("name").casefold().split() != customer.name.casefold().split():
+                raise InputError("This is not the customer's name. Nothing is erased.")
+            actor = request.user.get_username()
+            erasure.erase_customer(customer, **fields, actor=actor, now=timezone.now())
+            self.message_user(request, _("The customer's data is erased."), messages.SUCCESS)
+            return redirect("admin:masterdata_customer_changelist")
+
+        return form_page(
+            self,
+            request,
+            ErasureForm,
+            act,
+            title=_("Erase data"),
+            subtitle=customer.name,
+            permissions=[MAY_ERASE],
+            template="admin/erasure.html",
+            more_context=lambda: _what_would_go(Person(customer)),
+        )
+
+
+def _what_would_go(person: Person) -> dict[str, Any]:
+    originals = Originals(person, reads_unplaced=False)
+    listed = (table for table in PERSONAL if admin.site.is_registered(table.model))
+    counts = [(t.model._meta.verbose_name_plural, t.rows(person).count()) for t in listed]
+    counts.append((_("Delivered files"), originals.all().count()))
+    return {
+        "person": person,
+        "counts": [(label, count) for label, count in counts if count],
+        "obstacles": list(map(translated, erasure.obstacles(originals, now=timezone.now()))),
+    }
+
+
+@admin.register(Tombstone)
+class TombstoneAdmin(ReadOnlyAdmin):
+    list_display = fields = ("at", "kind", "reason", "sha256")
+    list_filter = ["kind", "reason"]
+    search_fields = ["sha256__exact"]
+
+
+def retention_page(request: HttpRequest) -> HttpResponse:
+    """The dry run counts large tables, so it is made only when asked for."""
+    if not request.user.has_perm("erasure.view_tombstone"):
+        raise PermissionDenied
+    context = admin.site.each_context(request) | {"title": _("Retention")}
+    if years := expiry.retention_years():
+        now = timezone.now()
+        expired, upcoming = expiry.Expired(years, now), expiry.Expired(years - 1, now)
+        runs = queue.pending(expiry.EXPIRE).exclude(due_at=None).order_by("due_at")
+        context |= {"years": years, "expired": expired, "next_run": runs.first()}
+        if "dry-run" in request.GET:
+            pairs = zip(expired.counts().values(), upcoming.counts().values(), strict=True)
+            context["counts"] = [(label, count, later) for (label, count), (_label, later) in pairs]
+    return TemplateResponse(request, "admin/retention.html", context)

@@ -1,0 +1,1 @@
+"""Holds, retention, and the export and erasure of a person's data."""

@@ -1,0 +1,223 @@
+"""Deletes what is older than the retention period."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from django.conf import settings
+from django.contrib.admin.models import LogEntry as AdminEntry
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.functions import TruncDate
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from billing.documents.models import Document, StoredEdition, Version
+from billing.tariffs.models import Bill, ReportedEvent
+from ddd.audit import trail
+from ddd.audit.models import AuditEntry
+from ddd.deliveries.discarding import discard
+from ddd.deliveries.models import Coverage, Delivery
+from ddd.erasure.blanks import Blanks
+from ddd.erasure.clearing import clear
+from ddd.erasure.models import Reason
+from ddd.jobs import queue
+from ddd.masterdata.models import Contract, Customer, UsagePoint
+from ddd.quality.models import Adjustment, Finding
+from ddd.readings.models import DayOfReadings, LogEntry, ServiceEntry
+from ddd.values.clock import BEGINNING_OF_TIME, BERLIN, local_midnight, to_datetime, to_instant
+from ddd.values.messages import InputError
+from ddd.values.periods import Period
+from portal.retention.erasure import erase_customer
+from portal.retention.models import Hold
+from portal.retention.removal import overwrite_what_is_deleted, remove
+
+EXPIRE = "retention.expire"
+"""For the usage points whose ids come after the subject."""
+FOREVER = "forever"
+
+_PAUSE = timedelta(days=1)
+# Each takes well under a job's lease.
+_USAGE_POINTS_PER_RUN = 50
+_ROWS_PER_RUN = 5000
+
+
+def retention_years() -> int | None:
+    stated = settings.RETENTION_YEARS
+    return int(stated) if stated in map(str, range(1, 31)) else None
+
+
+class Expired:
+    """What lies before the horizon, unless a bill needs it that is on hold or has not expired."""
+
+    def __init__(self, years: int, now: datetime) -> None:
+        first_day = date(now.astimezone(BERLIN).year - years, 1, 1)
+        self.horizon = to_datetime(local_midnight(first_day))
+        is_needed = Q(hold__isnull=False) | Q(ends_at__gt=self.horizon)
+        self.kept_bills = Bill.objects.filter(is_needed, starts_at__lt=self.horizon)
+
+    def counts(self) -> dict[str, tuple[StrOrPromise, int]]:
+        """The dry run."""
+        staying = Coverage.objects.exclude(pk__in=self.coverage().values("pk"))
+        files = Delivery.objects.filter(pk__in=self.coverage().values("delivery"))
+        files = files.exclude(pk__in=staying.values("delivery")).exclude(file_key="")
+        return {
+            "days": (
+                _("Days of readings"),
+                self.days().values("channel", "day").distinct().count(),
+            ),
+            "log_entries": (_("Log entries"), self.log().count()),
+            "deliveries": (_("Delivered files"), files.count() + self.unplaced().count()),
+            "documents": (_("Documents"), self.documents().count()),
+            "bills": (_("Bills"), self.bills().count()),
+            "customers": (_("Former customers"), self.customers().count()),
+            "audit_entries": (_("Audit entries"), self.audit_entries().count()),
+        }
+
+    def days(self) -> QuerySet[DayOfReadings]:
+        """Whole UTC days. The one that has the horizon in it is cut as well."""
+        needing = self.kept_bills.alias(
+            first=TruncDate("starts_at", tzinfo=UTC), last=TruncDate("ends_at", tzinfo=UTC)
+        ).filter(
+            contract__usage_point=OuterRef("channel__usage_point"),
+            first__lte=OuterRef("day"),
+            last__gte=OuterRef("day"),
+        )
+        return DayOfReadings.objects.filter(~Exists(needing), day__lt=self.horizon.date())
+
+    def log(self) -> QuerySet[LogEntry]:
+        return LogEntry.objects.filter(self._at("usage_point"))
+
+    def coverage(self) -> QuerySet[Coverage]:
+        return Coverage.objects.filter(self._during("usage_point"))
+
+    def bills(self) -> QuerySet[Bill]:
+        return Bill.objects.filter(ends_at__lte=self.horizon, hold=None)
+
+    def documents(self) -> QuerySet[Document]:
+        return Document.objects.filter(ends_at__lte=self.horizon, bill__hold=None)
+
+    def unplaced(self) -> QuerySet[Delivery]:
+        old = Delivery.objects.filter(received_at__lt=self.horizon, coverage=None)
+        return old.exclude(file_key="")
+
+    def customers(self) -> QuerySet[Customer]:
+        """Those whose last contract has ended before the horizon."""
+        own = Contract.objects.filter(customer=OuterRef("pk"))
+        recent = own.filter(Q(ends_at=None) | Q(ends_at__gt=self.horizon))
+        needing = self.kept_bills.filter(contract__customer=OuterRef("pk"))
+        return Customer.objects.filter(Exists(own), ~Exists(recent), ~Exists(needing))
+
+    def audit_entries(self) -> QuerySet[AuditEntry]:
+        held = Hold.objects.values
+        about_held = Q(subject_type="tariffs.bill", subject_id__in=held("bill")) | Q(
+            subject_type="documents.version",
+            subject_id__in=Version.objects.filter(document__bill__in=held("bill")).values("pk"),
+        )
+        return AuditEntry.objects.filter(at__lt=self.horizon).exclude(about_held)
+
+    def by_usage_point(self) -> Iterator[tuple[QuerySet[Any], str]]:
+        """Rows in the order of their deletion, each with its way to the usage point."""
+        documents, at_contract = self.documents(), "contract__usage_point"
+        editions = StoredEdition.objects.filter(version__document__in=documents)
+        yield editions, f"version__document__{at_contract}"
+        yield Version.objects.filter(document__in=documents), f"document__{at_contract}"
+        yield documents, at_contract
+        yield self.bills(), at_contract
+        yield ReportedEvent.objects.filter(self._at(at_contract)), at_contract
+        is_held = Exists(Hold.objects.filter(bill__contract=OuterRef("contract")))
+        yield ServiceEntry.objects.filter(~is_held, at__lt=self.horizon), at_contract
+        yield Finding.objects.filter(self._during("usage_point")), "usage_point"
+        at_channel = "channel__usage_point"
+        yield Adjustment.objects.filter(self._during(at_channel)), at_channel
+        yield self.coverage(), "usage_point"
+
+    def _during(self, usage_point: str) -> Q:
+        needing = self.kept_bills.filter(
+            contract__usage_point=OuterRef(usage_point),
+            starts_at__lt=OuterRef("ends_at"),
+            ends_at__gt=OuterRef("starts_at"),
+        )
+        return Q(~Exists(needing), ends_at__lte=self.horizon)
+
+    def _at(self, usage_point: str) -> Q:
+        needing = self.kept_bills.filter(
+            contract__usage_point=OuterRef(usage_point),
+            starts_at__lte=OuterRef("at"),
+            ends_at__gt=OuterRef("at"),
+        )
+        return Q(~Exists(needing), at__lt=self.horizon)
+
+
+def schedule(*, now: datetime) -> None:
+    """The job's row is the calendar, so a restart neither skips a day nor repeats one."""
+    if retention_years() and not queue.pending(EXPIRE).filter(subject_id=0).exists():
+        queue.request(EXPIRE, 0, now=now, due_at=now + _PAUSE)
+
+
+def expire(after_id: int, now: datetime) -> datetime | None:
+    """Safe to run twice."""
+    if (years := retention_years()) is None:
+        return None
+    expired = Expired(years, now)
+    if ids := _next_usage_points(expired, after_id):
+        for usage_point_id in ids:
+            _expire_at(usage_point_id, expired, now)
+        queue.request(EXPIRE, ids[-1], now=now)
+        return None
+    return now if _expire_the_rest(expired, now) else None
+
+
+def expire_here(expired: Expired, *, now: datetime) -> None:
+    ids = [0]
+    while ids := _next_usage_points(expired, ids[-1]):
+        for usage_point_id in ids:
+            _expire_at(usage_point_id, expired, now)
+    while _expire_the_rest(expired, now):
+        pass
+
+
+def _next_usage_points(expired: Expired, after_id: int) -> list[int]:
+    tables = [(expired.days(), "channel__usage_point"), (expired.log(), "usage_point")]
+    ids: set[int] = set()
+    for rows, path in (*tables, *expired.by_usage_point()):
+        later = rows.filter(**{f"{path}__gt": after_id}).order_by(path)
+        ids.update(later.values_list(path, flat=True).distinct()[:_USAGE_POINTS_PER_RUN])
+    return sorted(ids)[:_USAGE_POINTS_PER_RUN]
+
+
+def _expire_at(usage_point_id: int, expired: Expired, now: datetime) -> None:
+    overwrite_what_is_deleted()
+    with transaction.atomic():
+        usage_point = UsagePoint.objects.select_for_update(no_key=True).get(pk=usage_point_id)
+        kept = expired.kept_bills.filter(contract__usage_point=usage_point)
+        past = Period(BEGINNING_OF_TIME, to_instant(expired.horizon))
+        blanks = Blanks.throughout(past.without(bill.period for bill in kept))
+        clear(usage_point_id, blanks, Reason.RETENTION, now=now)
+        going = expired.coverage().filter(usage_point=usage_point)
+        staying = Coverage.objects.filter(delivery=OuterRef("pk")).exclude(pk__in=going)
+        files = Delivery.objects.filter(~Exists(staying), pk__in=going.values("delivery"))
+        discard(files, Reason.RETENTION, now=now)
+        for rows, path in expired.by_usage_point():
+            remove(rows.filter(**{path: usage_point}), Reason.RETENTION, now=now)
+        until = expired.horizon.isoformat()
+        trail.record("retention.applied", actor=trail.SYSTEM, subject=usage_point, until=until)
+
+
+def _expire_the_rest(expired: Expired, now: datetime) -> bool:
+    """What belongs to no usage point. Says whether there may be more."""
+    with transaction.atomic():
+        files = list(expired.unplaced().values_list("pk", flat=True)[:_ROWS_PER_RUN])
+        discard(Delivery.objects.filter(pk__in=files), Reason.RETENTION, now=now)
+        some = expired.audit_entries().values("pk")[:_ROWS_PER_RUN]
+        entries, _by_model = AuditEntry.objects.filter(pk__in=some).delete()
+        AdminEntry.objects.filter(action_time__lt=expired.horizon).delete()
+    erased = 0
+    for customer in expired.customers().order_by("pk"):
+        try:
+            erase_customer(customer, actor=trail.SYSTEM, now=now, reason=Reason.RETENTION)
+        except InputError:
+            continue  # a file is shared with a bill on hold, so they wait for its end
+        if (erased := erased + 1) == _USAGE_POINTS_PER_RUN:
+            break
+    return bool(files or entries or erased)

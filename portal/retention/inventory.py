@@ -1,0 +1,149 @@
+"""Every table, and what export and erasure do with it. A test fails on one that is missing."""
+
+# ruff: noqa: E501
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from allauth.usersessions.models import UserSession
+from django.apps import apps
+from django.db.models import Model, Q, QuerySet
+
+from ddd.masterdata.periods import overlapping
+from ddd.readings.models import Channel
+from ddd.values.obis import Obis
+from portal.retention.person import Person, inside
+
+Whose = Callable[[Person], Q]
+
+
+class Personal(NamedTuple):
+    label: str
+    whose: Whose
+    exported: str
+    """Its columns in the export. Secrets and the names of staff are never among them."""
+
+    @property
+    def model(self) -> type[Model]:
+        return apps.get_model(self.label)
+
+    def rows(self, person: Person) -> QuerySet[Any]:
+        return self.model._default_manager.filter(self.whose(person))
+
+
+def _customer(path: str = "customer") -> Whose:
+    return lambda person: Q(**{path: person.customer.pk})
+
+
+def _login(path: str = "user") -> Whose:
+    return lambda person: Q(**{f"{path}__in": [login.pk for login in person.logins]})
+
+
+def _channel(person: Person) -> Q:
+    """Rows about a channel that lie in the time for which it is the customer's alone."""
+    own = (
+        Q(inside(period), channel=channel)
+        for channel in Channel.objects.filter(usage_point__in=person.blanks)
+        for period in person.blanks[channel.usage_point_id].of_quantity(Obis.parse(channel.obis))
+    )
+    return Q(Q(pk__in=[]), *own, _connector=Q.OR)
+
+
+def _finding(person: Person) -> Q:
+    return _channel(person) | Q(person.at_home("usage_point", inside), channel=None)
+
+
+def _session(person: Person) -> Q:
+    return Q(pk__in=UserSession.objects.filter(_login()(person)).values("session_key"))
+
+
+def _version(prefix: str) -> Whose:
+    """Also one that was built for the customer before its contract passed to another."""
+    paths = (f"{prefix}customer", f"{prefix}document__contract__customer")
+    return lambda person: _customer(paths[0])(person) | _customer(paths[1])(person)
+
+
+_CONTRACT = _customer("contract__customer")
+_PERIOD = "starts_at ends_at"
+
+# Erasure deletes from top to bottom, so a table stands above those that it points to.
+# fmt: off
+PERSONAL = [
+    Personal("retention.Export", _customer(), "requested_at expires_at state"),
+    Personal("retention.Hold", _customer("bill__contract__customer"), "bill placed_at"),
+    Personal("connect.ChangedDay", _customer("grant__customer"), "grant day changed_at"),
+    Personal("connect.Grant", _customer(), "id third_party__name purpose given_at data_from ends_at ended_at end"),
+    Personal("oauth2_provider.RefreshToken", _login(), "application__name created revoked"),
+    Personal("oauth2_provider.AccessToken", _login(), "application__name created expires scope"),
+    Personal("oauth2_provider.IDToken", _login(), "application__name created expires"),
+    Personal("oauth2_provider.Grant", _login(), "application__name created expires"),
+    Personal("oauth2_provider.DeviceGrant", _login(), "expires status"),
+    Personal("documents.StoredEdition", _version("version__"), "version name"),
+    Personal("documents.Version", _version(""), f"id document number name sha256 {_PERIOD} built_at withdrawn_at"),
+    Personal("documents.Document", _CONTRACT, f"id contract bill kind {_PERIOD} state requested_at"),
+    Personal("tariffs.Bill", _CONTRACT, f"id contract invoice_number {_PERIOD} filed_at cancelled_at figures_text state"),
+    Personal("tariffs.Assignment", _CONTRACT, f"contract {_PERIOD} tariff__name tariff__fingerprint tariff__canonical_form"),
+    Personal("tariffs.ReportedEvent", _CONTRACT, "contract at event_id received_at"),
+    Personal("quality.Finding", _finding, f"usage_point__identifier problem {_PERIOD} state found_at"),
+    Personal("quality.Adjustment", _channel, f"channel__logical_name method {_PERIOD} reason count made_at"),
+    Personal("readings.ServiceEntry", _CONTRACT, "contract at message"),
+    Personal("deliveries.Coverage", lambda p: p.at_home("usage_point", overlapping), "usage_point__identifier delivery__received_at delivery__format delivery__sha256"),
+    Personal("sessions.Session", _session, "expire_date"),
+    Personal("usersessions.UserSession", _login(), "user__username created_at last_seen_at ip user_agent"),
+    Personal("mfa.Authenticator", _login(), "user__username type created_at last_used_at"),
+    Personal("account.EmailConfirmation", _login("email_address__user"), "email_address__email created sent"),
+    Personal("account.EmailAddress", _login(), "email verified"),
+    Personal("accounts.Token", _login(), "user__username name created_at expires_at"),
+    Personal("accounts.Invitation", _customer(), "medium email sent_at expires_at outcome"),
+    Personal("accounts.User", _login("pk"), "username email first_name last_name date_joined last_login is_active is_manager"),
+    Personal("masterdata.Contract", _customer(), f"id usage_point__identifier usage_point__address supplier__name customer_number market_location direction taf {_PERIOD}"),
+    Personal("masterdata.Customer", _customer("pk"), "name reference email postal_address"),
+]
+# fmt: on
+
+SHARED = {
+    "readings.DayOfReadings": "exported as lists; cut to what is other people's",
+    "readings.SignatureCheck": "goes with its readings",
+    "readings.LogEntry": "exported as a list; deleted for the customer's time",
+    "readings.Header": "exported in the documents; deleted if it is only of the customer's time",
+    "deliveries.Delivery": "its hash is exported; its file is deleted",
+    "deliveries.Wait": "goes with its delivery",
+    "masterdata.EvaluationProfile": "loses the consumer id",
+    "accounts.Mailing": "its print file is made anew",
+    "audit.AuditEntry": "exported and deleted with the row that it is about, or its actor",
+    "admin.LogEntry": "deleted with the row that it is about",
+}
+"""Tables in which several people's data is mixed. `erasure` and `exports` treat each by itself."""
+
+IMPERSONAL = {
+    "auth.Group",
+    "auth.Permission",
+    "connect.ThirdParty",
+    "contenttypes.ContentType",
+    "deliveries.ClientCertificate",
+    "deliveries.Reference",
+    "deliveries.Sender",
+    "erasure.ErasedPeriod",
+    "erasure.ReleasedFile",
+    "erasure.Tombstone",
+    "jobs.Job",
+    "masterdata.Change",
+    "masterdata.Gateway",
+    "masterdata.GatewayInstallation",
+    "masterdata.Meter",
+    "masterdata.MeterInstallation",
+    "masterdata.Supplier",
+    "masterdata.UsagePoint",
+    "oauth2_provider.Application",
+    "outgoing.Call",
+    "outgoing.Destination",
+    "readings.Channel",
+    "tariffs.PriceUpload",
+    "tariffs.TariffVersion",
+    "trust.Authority",
+    "trust.GatewayCertificate",
+    "trust.MeterKey",
+    "trust.OperatorKey",
+    "trust.RevocationList",
+}
+"""About places, devices, companies and the service itself."""

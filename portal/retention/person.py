@@ -1,0 +1,57 @@
+"""What is one customer's, and nobody else's."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from django.db.models import Q
+
+from ddd.erasure.blanks import Blanks, Scope
+from ddd.erasure.clearing import any_of
+from ddd.masterdata.access import Access, Role, Viewer, visible_contracts
+from ddd.masterdata.models import Contract, Customer
+from ddd.values.directions import Direction
+from ddd.values.periods import Period, union
+from portal.accounts.models import User
+
+
+class Person:
+    def __init__(self, customer: Customer, login: User | None = None) -> None:
+        """With a login, the customer's other logins are left out: they are other people's."""
+        self.customer = customer
+        self.viewer = Viewer(Role.CUSTOMER, customer.pk)
+        self.logins = [login] if login else list(User.objects.filter(customer=customer))
+        contracts = visible_contracts(self.viewer).select_related("usage_point")
+        self.contracts = list(contracts.order_by("pk"))
+
+    @cached_property
+    def blanks(self) -> dict[int, Blanks]:
+        """For each usage point."""
+        ids = sorted({contract.usage_point_id for contract in self.contracts})
+        return {pk: self._blanks_at(pk) for pk in ids}
+
+    def at_home(self, usage_point: str, condition: Callable[[Period], Q]) -> Q:
+        """Rows at the customer's usage points that meet the condition for a time of theirs."""
+        places = (
+            Q(any_of(blanks.in_any_scope, condition), **{usage_point: pk})
+            for pk, blanks in self.blanks.items()
+        )
+        return Q(Q(pk__in=[]), *places, _connector=Q.OR)
+
+    def _blanks_at(self, usage_point_id: int) -> Blanks:
+        access = Access(self.viewer, usage_point_id)
+        others = Contract.objects.filter(usage_point=usage_point_id).exclude(customer=self.customer)
+        shared = _time_of(others)
+        periods = {
+            Scope[way.name]: _time_of(c for c in access.contracts if c.direction == way)
+            for way in Direction
+        }
+        periods[Scope.BOTH] = [p for own in _time_of(access.contracts) for p in own.without(shared)]
+        return Blanks(periods | {Scope.LOG: access.log_periods()})
+
+
+def inside(period: Period) -> Q:
+    return Q(starts_at__gte=period.starts_at, ends_at__lte=period.ends_at)
+
+
+def _time_of(contracts: Iterable[Contract]) -> list[Period]:
+    return union(contract.period for contract in contracts)
