@@ -1,9 +1,12 @@
 """Deletes what was measured and logged in some times. The caller holds the usage point's lock."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
+from typing import Any
 
+import numpy as np
 from django.db.models import Q, QuerySet
 
 from ddd.erasure.blanks import Blanks, Scope
@@ -20,13 +23,23 @@ _ROWS_AT_ONCE = 500
 
 
 def clear(usage_point_id: int, blanks: Blanks, reason: Reason, *, now: datetime) -> None:
-    channels = Channel.objects.filter(usage_point=usage_point_id)
-    hashes = [_clear_channel(channel, blanks) for channel in channels]
-    bury(Tombstone.Kind.READINGS, filter(None, hashes), reason, now=now)
+    digests: defaultdict[int, Any] = defaultdict(hashlib.sha256)
+    counts: Counter[int] = Counter()
+    for channel in Channel.objects.filter(usage_point=usage_point_id).order_by("pk"):
+        for gone in _clear_channel(channel, blanks):
+            for source in np.unique(gone.source).tolist():
+                brought = gone[gone.source == source]
+                digests[source].update(packing.pack_numbers(brought))
+                counts[source] += len(brought)
+    fields = {"kind": Tombstone.Kind.READINGS, "reason": reason, "at": now}
+    Tombstone.objects.bulk_create(
+        Tombstone(sha256=digests[source].hexdigest(), source=source, count=count, **fields)
+        for source, count in counts.items()
+    )
 
     entries = log_entries(usage_point_id, blanks)
-    if digests := "".join(entries.order_by("pk").values_list("digest", flat=True)):
-        bury(Tombstone.Kind.LOG, [hashlib.sha256(digests.encode()).hexdigest()], reason, now=now)
+    if listed := "".join(entries.order_by("pk").values_list("digest", flat=True)):
+        bury(Tombstone.Kind.LOG, [hashlib.sha256(listed.encode()).hexdigest()], reason, now=now)
         entries.delete()
 
     for header in Header.objects.filter(usage_point=usage_point_id):
@@ -44,28 +57,25 @@ def any_of(periods: Iterable[Period], condition: Callable[[Period], Q]) -> Q:
     return Q(Q(pk__in=[]), *map(condition, periods), _connector=Q.OR)
 
 
-def _clear_channel(channel: Channel, blanks: Blanks) -> str:
-    """The SHA-256 of the rows as they were, if any were deleted or cut."""
+def _clear_channel(channel: Channel, blanks: Blanks) -> Iterator[Readings]:
+    """Gives what it deletes, row by row."""
     obis = Obis.parse(channel.obis)
     if not (periods := blanks.of_quantity(obis)):
-        return ""
+        return
     # An interval that begins on an earlier day may reach into a period.
     days = DayOfReadings.objects.filter(channel=channel, day__lte=periods[-1].ends_at.date())
     row_ids = list(days.order_by("pk").values_list("pk", flat=True))
-    digest, is_changed = hashlib.sha256(), False
     for start in range(0, len(row_ids), _ROWS_AT_ONCE):
         emptied = []
         for row in days.filter(pk__in=row_ids[start : start + _ROWS_AT_ONCE]).order_by("pk"):
-            is_taken = blanks.take(obis, packing.unpack([(bytes(row.numbers), b"")]))
-            if is_taken.any():
-                is_changed = True
-                digest.update(bytes(row.numbers) + bytes(row.details))
+            readings = packing.unpack([(bytes(row.numbers), b"")])
+            if (is_taken := blanks.take(obis, readings)).any():
+                yield readings[is_taken]
                 if is_taken.all():
                     emptied.append(row.pk)
                 else:
                     _keep_only(row, ~is_taken)
         DayOfReadings.objects.filter(pk__in=emptied).only("pk").delete()
-    return digest.hexdigest() if is_changed else ""
 
 
 def _keep_only(row: DayOfReadings, is_kept: Flags) -> None:

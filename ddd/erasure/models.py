@@ -23,6 +23,9 @@ class Tombstone(models.Model):
     sha256 = models.CharField("SHA-256", max_length=64, db_index=True)
     reason = models.CharField(_("reason"), max_length=16, choices=Reason)
     at = models.DateTimeField(_("time"))
+    source = models.BigIntegerField(null=True, db_index=True)
+    """For readings: the delivery that had brought them, or 0 for our own."""
+    count = models.PositiveIntegerField(_("readings"), null=True)
 
     class Meta:
         verbose_name = _("tombstone")

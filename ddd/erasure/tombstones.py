@@ -19,6 +19,13 @@ def tombstone_for(sha256: str) -> Tombstone | None:
     return Tombstone.objects.filter(sha256=sha256).order_by("pk").first()
 
 
+def buried_readings(delivery_id: int) -> int:
+    """How many of the readings that a delivery brought were deleted on purpose."""
+    return sum(
+        filter(None, Tombstone.objects.filter(source=delivery_id).values_list("count", flat=True))
+    )
+
+
 def bury(kind: Tombstone.Kind, hashes: Iterable[str], reason: Reason, *, now: datetime) -> None:
     Tombstone.objects.bulk_create(
         (Tombstone(kind=kind, sha256=one, reason=reason, at=now) for one in sorted(set(hashes))),

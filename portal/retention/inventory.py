@@ -71,6 +71,8 @@ _PERIOD = "starts_at ends_at"
 PERSONAL = [
     Personal("retention.Export", _customer(), "requested_at expires_at state"),
     Personal("retention.Hold", _customer("bill__contract__customer"), "bill placed_at"),
+    Personal("checks.DraftFile", _login("draft__user"), "name"),
+    Personal("checks.Draft", _login(), "user__username contract"),
     Personal("connect.ChangedDay", _customer("grant__customer"), "grant day changed_at"),
     Personal("connect.Grant", _customer(), "id third_party__name purpose given_at data_from ends_at ended_at end"),
     Personal("oauth2_provider.RefreshToken", _login(), "application__name created revoked"),

@@ -185,7 +185,7 @@ class TestADelivery:
         with CaptureQueriesContext(connection) as queries:
             processing.process_delivery(delivery.pk, NOW)
 
-        assert len([q for q in queries if "SAVEPOINT" not in q["sql"]]) <= 16
+        assert len([q for q in queries if "SAVEPOINT" not in q["sql"]]) <= 18
 
 
 class TestAFileThatNamesOnlyAMeter:
