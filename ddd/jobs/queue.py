@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import datetime, timedelta
-from functools import partial
 from typing import NamedTuple
 
 from django.conf import settings
@@ -86,8 +85,8 @@ def request_all(kind: str, due_at: Mapping[int, datetime], *, now: datetime) -> 
         batch_size=1000,
     )
     if _is_waking.get() and kind in _handlers and any(at <= now for at in due_at.values()):
-        # If this message is lost, the sweep sends another.
-        transaction.on_commit(partial(waking.wake_soon, _handlers[kind].queue), robust=True)
+        # If this message is lost, the sweep sends another. (`robust` fails on a `partial`.)
+        transaction.on_commit(lambda: waking.wake_soon(_handlers[kind].queue), robust=True)
 
 
 @contextmanager
@@ -179,7 +178,7 @@ def _attempt(lease: leases.Lease, jobs: list[Job], handler: _Handler, now: datet
     try:
         lease.finish(jobs, handler.work([job.subject_id for job in jobs], now))
     except StoreUnavailableError as error:  # no job's fault, so it uses up no attempt
-        logger.warning("Jobs wait for the file store: %s", error)
+        logger.warning("Jobs wait for the file store: %s", error.strerror)
         lease.finish(jobs, {job.subject_id: now + _first_retry() for job in jobs})
         return
     except Exception as error:

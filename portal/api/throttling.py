@@ -4,6 +4,7 @@ import time
 
 from django.conf import settings
 from django.core.cache import cache
+from redis import RedisError
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
@@ -18,9 +19,8 @@ class _PerMinute(BaseThrottle):
     def count(self, caller: str, limit: int) -> bool:
         key = f"api:{caller}:{int(time.time()) // _MINUTE}"
         try:
-            return bool(cache.incr(key) <= limit)
-        except ValueError:
-            cache.set(key, 1, 2 * _MINUTE)
+            return _count(key) <= limit
+        except RedisError:  # deliveries must not depend on a counter
             return True
 
     def wait(self) -> float:
@@ -39,3 +39,11 @@ class PerFailure(_PerMinute):
 
     def allow_request(self, request: Request, view: object) -> bool:
         return self.count(f"failed:{self.get_ident(request)}", FAILURES_PER_MINUTE)
+
+
+def _count(key: str) -> int:
+    try:
+        return int(cache.incr(key))
+    except ValueError:
+        cache.set(key, 1, 2 * _MINUTE)
+        return 1
