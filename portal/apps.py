@@ -10,9 +10,11 @@ class PortalConfig(AppConfig):
         from billing.documents.notices import TELL_CUSTOMER
         from ddd.jobs import queue
         from portal import announcements, celery, database
+        from portal.operation import production
         from portal.pages.operator.checks import check_settings
 
         queue.register(TELL_CUSTOMER, announcements.tell_customer)
         checks.register(check_settings)
+        checks.register(production.check_settings)
         celery.app.set_default()  # also for the web server's other threads
         post_migrate.connect(database.add_cache_table, sender=apps.get_app_config("accounts"))

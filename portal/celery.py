@@ -1,9 +1,20 @@
+import logging
 import os
 
-from celery import Celery
+from celery import Celery, signals
+
+from portal.operation import heartbeat
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 
 app = Celery("datendienst")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks()
+app.steps["consumer"].add(heartbeat.WorkerHeartbeat)
+signals.beat_init.connect(heartbeat.start_in_beat)
+
+
+@signals.setup_logging.connect
+def _keep_djangos_logging(**_signal: object) -> None:
+    """Celery would add handlers of its own, which print arguments and error texts."""
+    logging.captureWarnings(True)

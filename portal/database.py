@@ -18,11 +18,21 @@ def prepare(*, may_upgrade: bool) -> None:
             executor = MigrationExecutor(connection)
         except OperationalError as error:
             raise InputError("The database cannot be reached: {cause}", cause=error) from None
-        if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        if _is_current(executor):
             return
         if executor.loader.applied_migrations and connection.vendor != "sqlite" and not may_upgrade:
             raise InputError("The database is of an earlier release. Run `datendienst migrate`.")
         call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+
+
+def require_current() -> None:
+    """Roles start together and on several machines, so none of them migrates."""
+    if not _is_current(MigrationExecutor(connection)):
+        raise InputError("The database is not set up for this release. Run `datendienst migrate`.")
+
+
+def _is_current(executor: MigrationExecutor) -> bool:
+    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
 
 
 def add_cache_table(using: str, **_signal: Any) -> None:

@@ -11,10 +11,16 @@ from portal import catalogue, datafolder
 from portal.address import public_url
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
+env = environ.FileAwareEnv()  # NAME_FILE may name a file that holds NAME's value
 
+IS_PRODUCTION = env.bool("DDD_PRODUCTION", False)
+GIVEN = {
+    name
+    for name in ("DATABASE_URL", "REDIS_URL", "DDD_FILE_STORE", "DDD_SECRET_KEY")
+    if env.str(name, "").strip()
+}
 DATA_DIR = datafolder.prepare(env.str("DDD_DATA_DIR", "") or "datendienst-data")
-SECRET_KEY = env.str("DDD_SECRET_KEY", "") or datafolder.secret_key(DATA_DIR)
+SECRET_KEY = env.str("DDD_SECRET_KEY", "").strip() or datafolder.secret_key(DATA_DIR)
 PUBLIC_URL = public_url()
 IS_DEMO = env.bool("DDD_DEMO", False)
 OPERATOR_NAME = env.str("DDD_OPERATOR_NAME", "Display-Datendienst")
@@ -36,7 +42,6 @@ S3 = {
     "access_key": env.str("DDD_S3_ACCESS_KEY", ""),
     "secret_key": env.str("DDD_S3_SECRET_KEY", ""),
 }
-JOB_LEASE_SECONDS = env.int("DDD_JOB_LEASE_SECONDS", 300)
 
 _PACKAGE = Path(__file__).parent
 _ASSETS = _PACKAGE / "_assets" if (_PACKAGE / "_assets").is_dir() else _PACKAGE.parent
@@ -77,10 +82,13 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
+    "portal.operation.middleware.answer_probes",
+    "portal.operation.middleware.log_requests",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "portal.middleware.no_store",
+    "portal.operation.middleware.AnswerOutages",
     "portal.middleware.limit_request_size",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "portal.middleware.german_first",
@@ -138,13 +146,13 @@ if _database["ENGINE"].endswith("sqlite3"):
         "timeout": 60,
         "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
     }
+else:
+    _database["OPTIONS"] = {"connect_timeout": 10, **_database.get("OPTIONS", {})}
 DATABASES = {"default": {**_database, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}}
 
 CELERY_TASK_ACKS_LATE = CELERY_TASK_REJECT_ON_WORKER_LOST = CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_REDIRECT_STDOUTS = False
-CELERY_TASK_QUEUES: dict[str, Any] = {name: {} for name in ("deliveries", "requests", "bulk")}
-CELERY_TASK_DEFAULT_QUEUE = "requests"
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
@@ -154,6 +162,7 @@ CELERY_TASK_ROUTES = {
     "deliveries.collect": {"queue": "deliveries"},
     "documents.plan": {"queue": "requests"},
     "jobs.sweep": {"queue": "requests"},
+    "operation.pulse": {"queue": "requests"},
 }
 JOB_LEASE_SECONDS = env.int("DDD_JOB_LEASE_SECONDS", 60)
 CELERY_BEAT_SCHEDULE = {
@@ -161,6 +170,7 @@ CELERY_BEAT_SCHEDULE = {
     for task, seconds in {
         "documents.plan": 2,
         "jobs.sweep": 5,
+        "operation.pulse": 30,
         "connect.tidy": 600,
         "accounts.tidy": 3600,
         "checks.tidy": 300,
@@ -176,8 +186,12 @@ _cache: dict[str, Any]
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
 if REDIS_URL := env.str("REDIS_URL", ""):
     _cache = {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}
+    _cache["OPTIONS"] = {"socket_connect_timeout": 2, "socket_timeout": 5}
     CELERY_BROKER_URL = REDIS_URL
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "max_retries": 0}
+    # The sweep replaces lost messages. And a busy worker whose acknowledgements fail while Redis
+    # restarts would count those messages as its own for ever, and take no more.
+    CELERY_BROKER_TRANSPORT_OPTIONS["ack_emulation"] = False
 else:
     _cache = {"BACKEND": "django.core.cache.backends.db.DatabaseCache", "LOCATION": "cache"}
     _cache["OPTIONS"] = {"MAX_ENTRIES": 100_000}  # a full cache would forget rate limits
@@ -246,6 +260,7 @@ SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = LANGUAGE_COOKIE_SECURE = SECURE_SSL
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if PROXY_COUNT else None
 # On localhost, HSTS would pin every other local server to HTTPS too.
 SECURE_HSTS_SECONDS = 0 if ALLOWED_HOSTS[0] == "localhost" else 365 * 86_400
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = IS_PRODUCTION
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": ["'self'"],
@@ -307,11 +322,24 @@ vars().update(env.email_url("DDD_EMAIL_URL", f"filemail:///{DATA_DIR / 'mail'}")
 DEFAULT_FROM_EMAIL = env.str("DDD_EMAIL_FROM", f"datendienst@{ALLOWED_HOSTS[0]}")
 EMAIL_TIMEOUT = 30
 
+METRICS_TOKEN = env.str("DDD_METRICS_TOKEN", "")
+_log_format = env.str("DDD_LOG_FORMAT", "") or ("json" if IS_PRODUCTION else "text")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": env.str("DDD_LOG_LEVEL", "WARNING")},
-    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+    "formatters": {
+        "text": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"},
+        "json": {"()": "portal.operation.logs.JsonFormatter"},
+    },
+    "handlers": {
+        "stderr": {
+            "class": "logging.StreamHandler",
+            "formatter": "text" if _log_format == "text" else "json",
+        }
+    },
+    "root": {"handlers": ["stderr"], "level": (env.str("DDD_LOG_LEVEL", "") or "WARNING").upper()},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "_granian": {"handlers": [], "propagate": True},
+    },
 }

@@ -46,7 +46,8 @@ def _passing_over(path: Path) -> Iterator[None]:
     except FileNotFoundError:
         pass  # another worker took it
     except OSError as error:
-        logger.warning("%r cannot be taken: %s", path, error.strerror)
+        # A file's name may be a meter's or a customer's.
+        logger.warning("Something in %r cannot be taken: %s", str(path.parent), error.strerror)
 
 
 def _finished(folder: Path, now: datetime) -> Iterator[Path]:

@@ -64,7 +64,7 @@ def deliver(call_id: int, now: datetime) -> datetime | None:
     is_last = call.attempts >= len(RETRY_AFTER)
     own.update(attempts=call.attempts + 1, error=error[:300], is_given_up=is_last)
     if is_last:
-        logger.error("Call %s is given up: %s", call.pk, error)
+        logger.error("Call %s is given up", call.pk)
     return None if is_last else now + RETRY_AFTER[call.attempts]
 
 

@@ -11,12 +11,12 @@ from django.db import connections
 from django.utils import timezone
 from filelock import FileLock, Timeout
 
-import portal
 from ddd.jobs import queue
 from ddd.values.messages import InputError
 from portal import database
 from portal.accounts.models import User
 from portal.demo import setup as demo
+from portal.operation import production
 from portal.serving import programs, tls
 from portal.serving.supervisor import Supervisor
 
@@ -24,7 +24,8 @@ _ANY_ADDRESS = ("0.0.0.0", "::")
 
 
 def serve(host: str, port: int, *, is_demo: bool, say: Callable[[str], None]) -> None:
-    _require_free(host, port)
+    production.require_sound_settings([*production.problems_of_serve(is_demo=is_demo)])
+    require_free(host, port)
     with _only_service():
         database.prepare(may_upgrade=True)
         logins = (demo.open_demo if is_demo else demo.close_demo)(now=timezone.now())
@@ -33,8 +34,9 @@ def serve(host: str, port: int, *, is_demo: bool, say: Callable[[str], None]) ->
         name = f"[{name}]" if ":" in name else name
         url = os.environ.get("DDD_PUBLIC_URL") or f"https://{name}:{port}"
         certificate, key = _certificate([*settings.ALLOWED_HOSTS, name])
-        with Supervisor(_environment(url, is_demo=is_demo)) as supervisor:
-            web = programs.web(host=host, port=port, certificate=certificate, key=key)
+        environment = programs.environment() | {"DDD_PUBLIC_URL": url, "DDD_DEMO": str(is_demo)}
+        with Supervisor(environment) as supervisor:
+            web = programs.web(host=host, port=port, tls=(certificate, key))
             supervisor.start("web server", web)
             if not supervisor.run_until(lambda: _is_listening(host, port)):
                 return
@@ -62,7 +64,7 @@ def _only_service() -> Iterator[None]:
         lock.release()
 
 
-def _require_free(host: str, port: int) -> None:
+def require_free(host: str, port: int) -> None:
     """The web server would share a port that another one has, and each would get some requests."""
     if not 0 < port < 2**16:
         raise InputError("A port is a number from 1 to 65535.")
@@ -91,19 +93,6 @@ def _certificate(hosts: list[str]) -> tuple[Path, Path]:
     if settings.TLS_CERTIFICATE or settings.TLS_KEY:
         return tls.configured(Path(settings.TLS_CERTIFICATE), Path(settings.TLS_KEY), folder)
     return tls.self_signed([host for host in hosts if host != "*"], folder, now=timezone.now())
-
-
-def _environment(url: str, *, is_demo: bool) -> dict[str, str]:
-    source = str(Path(portal.__file__).parents[1])  # a checkout is not installed
-    return {
-        **os.environ,
-        "DDD_DATA_DIR": str(settings.DATA_DIR),
-        "DDD_PUBLIC_URL": url,
-        "DDD_DEMO": str(is_demo),
-        "PYTHONPATH": os.pathsep.join(filter(None, [source, os.environ.get("PYTHONPATH")])),
-        "PYTHONSAFEPATH": "1",  # so no file in the current folder is taken for a module
-        "PYTHONWARNINGS": "ignore:You're running the worker with superuser",
-    }
 
 
 def _greeting(url: str, logins: list[demo.Login]) -> Iterator[str]:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from types import FrameType
 from typing import Self
@@ -74,6 +75,8 @@ class Supervisor:
         return False
 
     def _restart(self, name: str, child: _Child) -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(child.process.pid, signal.SIGKILL)  # its orphans would keep the port
         was_brief = time.monotonic() - child.started_at < _SHORTEST_LIFE_SECONDS
         child.early_deaths = child.early_deaths + 1 if was_brief else 0
         if child.early_deaths == _MAX_EARLY_DEATHS:

@@ -1,0 +1,27 @@
+from dataclasses import asdict
+from typing import Any
+
+from django.core.management.base import CommandError
+
+from portal.commandline.base import DIFFERENCE, DatabaseCommand, Result
+from portal.commandline.outages import as_input_errors
+from portal.operation.verify import verify
+
+
+class Command(DatabaseCommand):
+    help = "Check every stored file against its hash, and the readings against their deliveries."
+
+    def run(self, **_options: Any) -> Result:
+        with as_input_errors():
+            return asdict(verify(self.progress))
+
+    def show(self, result: Result) -> None:
+        for problem in result["problems"]:
+            self.line(problem)
+        self.line("Checked {files:,} files and {readings:,} readings.".format(**result))
+        if count := result["unchecked_readings"]:
+            self.line(f"Not compared, as their delivery is erased or cannot be opened: {count:,}.")
+
+    def complaint(self, result: Result) -> CommandError | None:
+        count = result["problem_count"]
+        return CommandError(f"Problems: {count:,}.", returncode=DIFFERENCE) if count else None

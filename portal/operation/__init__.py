@@ -1,0 +1,1 @@
+"""What an operator needs: checks of the settings, logs, metrics, backup and verification."""

@@ -1,0 +1,131 @@
+"""A backup is a folder: `tables/`, `files/` and, written last, `manifest.json`."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from django.conf import settings
+from django.db import connection
+from django.db.migrations.loader import MigrationLoader
+from django.utils.crypto import salted_hmac
+
+from ddd import filestore
+from ddd.values.messages import InputError
+from portal.operation import tables
+
+FORMAT = 1
+SECRET_KEY_FILE = "secret_key"
+
+_MANIFEST = "manifest.json"
+_SNAPSHOTS = 3
+
+
+@dataclass(slots=True, kw_only=True)
+class Manifest:
+    format: int = FORMAT
+    made_at: str
+    secret_key_fingerprint: str
+    migrations: list[list[str]] = field(default_factory=list)
+    rows: dict[str, int] = field(default_factory=dict)
+    sha256: dict[str, str] = field(default_factory=dict)
+    last_ids: dict[str, int] = field(default_factory=dict)
+    tables_with_files: list[str] = field(default_factory=list)
+    lacking: list[str] = field(default_factory=list)
+    """Files that were missing or damaged in the store."""
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        try:
+            content = json.loads((folder / _MANIFEST).read_bytes())
+            if content["format"] != FORMAT:
+                raise InputError("{folder} is a backup of a later release.", folder=folder)
+            return cls(**content)
+        except (OSError, ValueError, TypeError, KeyError):
+            raise InputError(
+                "{folder} is no finished backup: its manifest.json is missing or damaged.",
+                folder=folder,
+            ) from None
+
+    def file_keys(self, folder: Path) -> Iterator[str]:
+        for name in self.tables_with_files:
+            rows = tables.rows_in(table_path(folder, name))
+            yield from filter(None, (row[tables.FILE_COLUMN] for row in rows))
+
+
+def make_backup(folder: Path, *, now: datetime) -> tuple[Manifest, int]:
+    """While the service runs. Also says how many files the backup holds.
+
+    A file is saved before its row, so the tables are taken first. A file that is gone by its turn
+    was erased meanwhile, and a newer snapshot no longer names it; if that does, it is lost.
+    """
+    _make_new(folder)
+    manifest = Manifest(made_at=now.isoformat(), secret_key_fingerprint=fingerprint())
+    copies = filestore.Folder(folder / "files")
+    for _ in range(_SNAPSHOTS):
+        _dump_tables(folder, manifest)
+        before, manifest.lacking = manifest.lacking, _copy_files(folder, manifest, copies)
+        if set(manifest.lacking) <= set(before):
+            break
+    if "DDD_SECRET_KEY" not in settings.GIVEN:  # it is in the data folder, and nowhere else
+        filestore.write_atomically(folder / SECRET_KEY_FILE, settings.SECRET_KEY.encode())
+    filestore.write_atomically(folder / _MANIFEST, json.dumps(asdict(manifest), indent=1).encode())
+    return manifest, sum(1 for _key in copies.keys())  # noqa: SIM118
+
+
+def fingerprint(secret: str | None = None) -> str:
+    return salted_hmac("portal.operation.backup", "", secret, algorithm="sha256").hexdigest()
+
+
+def table_path(folder: Path, name: str) -> Path:
+    return folder / "tables" / f"{name}.jsonl.gz"
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _make_new(folder: Path) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError("{folder} is not empty. Each backup takes a new folder.", folder=folder)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (folder / "tables").mkdir(mode=0o700)
+
+
+def _dump_tables(folder: Path, manifest: Manifest) -> None:
+    """As the database has them, so a new release can back up before it migrates."""
+    loader = MigrationLoader(connection)
+    applied = sorted(loader.applied_migrations)
+    if not applied:
+        raise InputError("The database is empty. Check DDD_DATA_DIR and DATABASE_URL.")
+    if set(applied) - set(loader.graph.nodes):
+        raise InputError("The database is of a later release. Back it up with that one.")
+    found = {t._meta.db_table: t for t in tables.tables_of(loader.project_state(applied).apps)}
+    with tables.snapshot():
+        manifest.rows = {n: tables.dump(t, table_path(folder, n)) for n, t in found.items()}
+        manifest.last_ids = {name: tables.last_id(table) for name, table in found.items()}
+    for name in found:
+        with table_path(folder, name).open("rb") as file:
+            os.fsync(file.fileno())
+    manifest.sha256 = {name: sha256_of(table_path(folder, name)) for name in found}
+    manifest.migrations = [list(key) for key in applied]
+    manifest.tables_with_files = [name for name, table in found.items() if tables.has_files(table)]
+
+
+def _copy_files(folder: Path, manifest: Manifest, copies: filestore.Folder) -> list[str]:
+    """Gives the keys of those that cannot be had."""
+    lacking = set()
+    for key in manifest.file_keys(folder):
+        if not (folder / "files" / key).exists():
+            try:
+                data = filestore.read(key)
+            except (FileNotFoundError, filestore.DamagedFileError):
+                lacking.add(key)
+            else:
+                copies.put(key, data)
+    return sorted(lacking)

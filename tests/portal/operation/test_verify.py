@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from billing.documents.models import StoredEdition
+from ddd import filestore
+from ddd.deliveries.models import Delivery
+from ddd.readings import packing
+from ddd.readings.models import DayOfReadings
+from portal.operation.verify import verify
+from tests.support.world import days
+
+
+@pytest.fixture(autouse=True)
+def store(settings, tmp_path):
+    settings.FILE_STORE = str(tmp_path)
+
+
+@pytest.fixture
+def delivery(world):
+    """193 readings, of which a later delivery repeats 97 and adds 96."""
+    first = world.deliver(days("2025-01-06", "2025-01-07"))
+    world.deliver(days("2025-01-07", "2025-01-08"))
+    world.work()
+    return first
+
+
+@pytest.fixture
+def row(delivery):
+    """6 January in UTC."""
+    return DayOfReadings.objects.order_by("day", "pk")[1]
+
+
+class TestVerify:
+    def test_finds_nothing_in_a_sound_store(self, delivery):
+        report = verify()
+
+        assert (report.problems, report.files, report.readings) == ([], 3, 3 * 96 + 1)
+
+    def test_finds_a_missing_file_and_exits_with_1(self, delivery):
+        filestore.delete(delivery.file_key)
+
+        assert verify().problems == [f"The file {delivery.file_key} of a delivery is missing."]
+        with pytest.raises(CommandError) as stop:
+            call_command("verify")
+        assert stop.value.returncode == 1
+
+    def test_finds_a_damaged_document(self, delivery, tmp_path):
+        path = tmp_path / StoredEdition.objects.get().file_key
+        path.write_bytes(path.read_bytes()[:-1])
+
+        (problem,) = verify().problems
+
+        assert problem.endswith("is damaged.")
+
+    def test_finds_a_reading_that_is_off_by_one_watt_hour(self, row):
+        readings = packing.unpack([(row.numbers, b"")])
+        row.numbers = packing.pack_numbers(
+            replace(readings, value=readings.value + (readings.target == readings.target[4]))
+        )
+        row.save()
+
+        (problem,) = verify().problems
+
+        assert "first at 2025-01-06T01:00:00Z; in all: 1" in problem
+
+    def test_finds_readings_that_are_stored_twice(self, row):
+        row.pk = None
+        row.save()
+
+        (problem,) = verify().problems
+
+        assert "in all: 96" in problem
+
+    def test_finds_lost_readings(self, delivery, row):
+        row.delete()
+
+        assert verify().problems == [
+            f"Delivery {delivery.pk} brought 193 new readings, of which 97 are stored."
+        ]
+
+    def test_finds_a_row_that_cannot_be_unpacked(self, row):
+        row.numbers = bytes(row.numbers)[:-5]
+        row.save()
+
+        assert "cannot be unpacked" in verify().problems[0]
+
+    def test_finds_readings_whose_delivery_is_gone_without_a_tombstone(self, delivery):
+        Delivery.objects.filter(pk=delivery.pk).delete()
+
+        assert "in all: 193" in verify().problems[0]
