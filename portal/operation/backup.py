@@ -15,6 +15,7 @@ from django.db.migrations.loader import MigrationLoader
 from django.utils.crypto import salted_hmac
 
 from ddd import filestore
+from ddd.erasure.tombstones import has_files
 from ddd.values.messages import InputError
 from portal.operation import tables
 
@@ -114,7 +115,7 @@ def _dump_tables(folder: Path, manifest: Manifest) -> None:
             os.fsync(file.fileno())
     manifest.sha256 = {name: sha256_of(table_path(folder, name)) for name in found}
     manifest.migrations = [list(key) for key in applied]
-    manifest.tables_with_files = [name for name, table in found.items() if tables.has_files(table)]
+    manifest.tables_with_files = [name for name, table in found.items() if has_files(table)]
 
 
 def _copy_files(folder: Path, manifest: Manifest, copies: filestore.Folder) -> list[str]:

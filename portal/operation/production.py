@@ -17,12 +17,13 @@ _SHORTEST_METRICS_TOKEN = 20
 
 def check_settings(**_: object) -> list[checks.CheckMessage]:
     problems = [*_unusable(), *(_unsafe() if settings.IS_PRODUCTION else ())]
-    return [checks.Error(problem, id="portal.E200") for problem in problems]
+    return [checks.Error(problem, id="portal.E300") for problem in problems]
 
 
 def require_sound_settings(further_problems: list[str]) -> None:
     """Names every problem at once, so that one round mends them all."""
-    problems = [found.msg for found in checks.run_checks() if found.is_serious()]
+    serious = (found for found in checks.run_checks() if found.is_serious())
+    problems = [f"{found.msg} {found.hint or ''}".strip() for found in serious]
     if problems := problems + further_problems:
         raise InputError(
             "The service does not start with these settings:{problems}",

@@ -30,10 +30,6 @@ def fields_of(table: Table) -> list[Field]:
     return [field for field in table._meta.local_concrete_fields if not field.generated]
 
 
-def has_files(table: Table) -> bool:
-    return any(field.column == FILE_COLUMN for field in fields_of(table))
-
-
 @contextmanager
 def snapshot() -> Iterator[None]:
     """Every read within sees the same instant, and holds up no writer."""

@@ -19,6 +19,7 @@ from ddd.deliveries.contents import read_contents, storable
 from ddd.deliveries.instructions import Instructions
 from ddd.deliveries.models import Delivery
 from ddd.deliveries.receiving import original_file
+from ddd.erasure.tombstones import buried_readings, has_files, tombstone_for
 from ddd.formats.gateway.cms.decryption import NoKeyError
 from ddd.readings import rows
 from ddd.readings.models import Channel, DayOfReadings
@@ -62,7 +63,7 @@ def verify(progress: Progress = lambda items, _description: items) -> Report:
 
 
 def _unreadable_files(report: Report) -> Iterator[tuple[tables.Table, str, str]]:
-    for table in filter(tables.has_files, tables.tables_of(apps)):
+    for table in filter(has_files, tables.tables_of(apps)):
         keys = table._base_manager.values_list(tables.FILE_COLUMN, flat=True).order_by()
         for key in filter(None, keys.iterator()):
             report.files += 1
@@ -89,7 +90,7 @@ class _ReadingsCheck:
             self._check_channel(Channel.objects.get(pk=channel_id))
         stored = Delivery.objects.filter(state=Delivery.State.STORED).order_by("pk")
         for pk, brought in stored.values_list("pk", "new_readings").iterator():
-            if (found := self._stored_from[pk]) < brought:
+            if (found := self._stored_from[pk]) < brought and found + buried_readings(pk) < brought:
                 self._report.complain(
                     f"Delivery {pk} brought {brought} new readings, of which {found} are stored."
                 )
@@ -134,6 +135,8 @@ class _ReadingsCheck:
         delivery = Delivery.objects.filter(pk=pk, state=Delivery.State.STORED).first()
         if delivery is None:
             return []
+        if not delivery.file_key:
+            return None if tombstone_for(delivery.sha256) else []
         try:
             file = original_file(delivery)
         except (FileNotFoundError, filestore.DamagedFileError):

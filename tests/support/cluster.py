@@ -57,6 +57,7 @@ class Cluster(Installation):
             "DDD_INBOX_DIR": str(self.folder / "inbox"),
             "DDD_PROXY_ADDRESSES": "127.0.0.1",
             "DDD_PUBLIC_URL": "https://portal.example.org",
+            "DDD_RETENTION_YEARS": "forever",
             "DDD_SECRET_KEY": secrets.token_hex(32),
             "DDD_METRICS_TOKEN": secrets.token_hex(32),
             "DDD_EMAIL_URL": f"smtp://127.0.0.1:{free_port()}",

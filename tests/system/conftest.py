@@ -1,7 +1,12 @@
+import subprocess
+import sys
+import sysconfig
+import venv
+
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.installation import Installation, require_program
+from tests.support.installation import ROOT, Installation, require_program
 
 
 @pytest.fixture
@@ -18,3 +23,18 @@ def browser():
         browser = playwright.chromium.launch(executable_path=program)
         yield browser
         browser.close()
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    """Its command, in a new environment that borrows this one's dependencies: no network."""
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    venv.create(folder / "env", symlinks=True)
+    packages = next((folder / "env/lib").glob("python*/site-packages"))
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    built = next((folder / "dist").glob("*.whl"))
+    pip = [folder / "env/bin/python", "-m", "pip", "install", "--no-index", built]
+    subprocess.run(pip, check=True, capture_output=True)
+    return [str(folder / "env/bin/datendienst")]

@@ -6,10 +6,13 @@ from django.core.management import CommandError, call_command
 from billing.documents.models import StoredEdition
 from ddd import filestore
 from ddd.deliveries.models import Delivery
+from ddd.erasure.models import Tombstone
+from ddd.erasure.tombstones import shred_here
 from ddd.readings import packing
 from ddd.readings.models import DayOfReadings
 from portal.operation.verify import verify
-from tests.support.world import days
+from portal.retention.erasure import erase_customer
+from tests.support.world import NOW, days
 
 
 @pytest.fixture(autouse=True)
@@ -90,3 +93,24 @@ class TestVerify:
         Delivery.objects.filter(pk=delivery.pk).delete()
 
         assert "in all: 193" in verify().problems[0]
+
+
+class TestAfterAnErasure:
+    @pytest.fixture(autouse=True)
+    def erased(self, world):
+        """One delivery has two days of the erased tenant's, and two of the next one's."""
+        world.move("2025-01-13")
+        world.deliver(days("2025-01-11", "2025-01-14"))
+        erase_customer(world.contract.customer, actor="test", now=NOW)
+        shred_here(now=NOW)
+
+    def test_the_tombstones_are_accepted(self):
+        report = verify()
+
+        assert report.problems == []
+        assert report.readings + report.unchecked_readings == 2 * 96 + 1
+
+    def test_it_is_a_loss_without_them(self):
+        Tombstone.objects.all().delete()
+
+        assert "brought 385 new readings" in verify().problems[-1]
