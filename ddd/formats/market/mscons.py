@@ -171,7 +171,8 @@ def _read_position(
     shared = location.times | position.times
     groups: dict[tuple[Measure, bool], list[_Value]] = {}
     for index, (segment, own) in enumerate(position.values):
-        start, duration = _time_of(segment, own, shared, index, len(position.values))
+        count = len(position.values)
+        start, duration = _time_of(segment, own, shared, index, count, is_register=is_register)
         if obis.processing == quantities.MAXIMUM or (is_register and _END not in own):
             start, duration = start + (duration or 0), None
         elif duration is not None and duration <= 0:
@@ -209,7 +210,7 @@ def _obis(position: _Position, warnings: list[Message]) -> Obis:
 
 
 def _time_of(
-    value: Segment, own: _Times, shared: _Times, index: int, count: int
+    value: Segment, own: _Times, shared: _Times, index: int, count: int, *, is_register: bool
 ) -> tuple[int, int | None]:
     """The start and the length, or the instant of a reading."""
     if _START not in own and _END not in own and _START in shared and _LENGTH in shared:
@@ -225,7 +226,7 @@ def _time_of(
         if _MONTH in times:
             month = Period.of_month(local_date(times[_MONTH].as_instant()))
             return month.start, month.seconds
-        for qualifier in _READING_TIMES:
+        for qualifier in (*_READING_TIMES, _END, _START) if is_register else _READING_TIMES:
             if qualifier in times:
                 return times[qualifier].as_instant(), None
     raise value.error(Message("The value lacks its time: DTM+163 and DTM+164, or DTM+7."))

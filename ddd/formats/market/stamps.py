@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ddd.formats.market.cells import Column
-from ddd.values.clock import BERLIN, DAY, EPOCH, HOUR, Int64s, utc_offsets
+from ddd.values.clock import BEGINNING_OF_TIME, BERLIN, DAY, EPOCH, HOUR, Int64s, utc_offsets
 from ddd.values.messages import InputError, Message, quoted
 from ddd.values.readings import Flags
 
@@ -25,8 +25,15 @@ _STAMP = re.compile(
     r"(?P<day>[0-9]{1,4}[-./] ?[0-9]{1,2}[-./] ?(?:[0-9]{4}|[0-9]{1,2})|(?:19|20)[0-9]{6}"
     r"|[0-9]{1,2}[-. ] ?[a-zä]{3,9}[-. ] ?(?:[0-9]{4}|[0-9]{2})"
     r"|[a-z]{3,9}\.? [0-9]{1,2},? [0-9]{4})?"
-    r"(?:(?:^|t|_|,?\s+|\s+-\s+)(?P<time>[0-9]{1,2}:[0-9]{2}.{0,24}))?"
+    r"(?:(?:^|t|_|,?\s+|\s+-\s+)(?P<time>[0-9]{1,2}[ab]?:[0-9]{2}.{0,24}))?"
 )
+_RESPELLINGS = (
+    (re.compile(r"^((?:19|20)[0-9]{6})[ t_]?([0-9]{2})([0-9]{2})(?:00)?(z?)$"), r"\1 \2:\3\4"),
+    (re.compile(r"^([-./0-9]{8,10} [0-9]{1,2})\.([0-9]{2})(?:\.00)?$"), r"\1:\2"),
+)
+"""Of times without a colon: 202601150015, and the Swiss 15.01.2026 00.15."""
+_REPEATED_HOUR = re.compile(r"0?2([ab])(:[0-9:]+)")
+"""German law names the two hours 2A and 2B."""
 _TIME = re.compile(
     r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9])(?:[.,][0-9]{1,9})?)?\s*(?:([ap])\.?m\.?|uhr|h)?\s*"
     r"\(?(z|utc|gmt|mes?z|ces?t)?\s*(?:([+-])([01]?[0-9])(?::?([0-5][0-9]))?)?\)?"
@@ -53,7 +60,10 @@ class Stamp(NamedTuple):
 
 def parse_stamp(cell: str, *, month_first: bool = False) -> Stamp | None:
     """A date, a time of day, or both. None if the cell is something else."""
-    match = _STAMP.fullmatch(cell.lower())
+    text = cell.lower()
+    for pattern, spelling in () if ":" in text else _RESPELLINGS:
+        text = pattern.sub(spelling, text)
+    match = _STAMP.fullmatch(text)
     if not match or not (match["day"] or match["time"]):
         return None
     try:
@@ -103,7 +113,7 @@ def to_instants(
     offset = np.array([stamp.offset or 0 for stamp in stamps], dtype=np.int64)
     is_skipped = np.zeros(len(wall), dtype=bool)
     if not is_local.any():
-        return wall - offset, is_skipped
+        return since_1970(wall - offset), is_skipped
     (_, before), *changes = utc_offsets(int(wall.min()) - DAY, int(wall.max()) + DAY, zone)
     offset[is_local] = before
     steps = np.diff(wall)
@@ -117,7 +127,14 @@ def to_instants(
             rows = np.flatnonzero(is_local & (wall >= low) & (wall < high + are_ends))[::direction]
             offset[rows] = np.where(_is_second_pass(wall[rows].tolist(), high), after, before)
         before = after
-    return wall - offset, is_skipped
+    return since_1970(wall - offset), is_skipped
+
+
+def since_1970(instants: Int64s) -> Int64s:
+    """A meter whose clock was never set dates its values in 1970, but none lies before."""
+    if (instants < BEGINNING_OF_TIME).any():
+        raise InputError("A time lies before the year 1970.")
+    return instants
 
 
 def _is_second_pass(walls: list[int], end_of_hour: int) -> list[bool]:
@@ -141,13 +158,15 @@ def _day(text: str, month_first: bool) -> int:
         day, month, year = parts
     number = int(month) if month.isdigit() else _MONTH_NUMBERS[month[:3]]
     found = date(int(year) + 2000 * (len(year) == 2), number, int(day))
-    if not EPOCH.year < found.year < 2199:
+    if not EPOCH.year <= found.year < 2199:
         raise ValueError(text)
     return found.toordinal() - EPOCH.toordinal()
 
 
 @lru_cache(maxsize=4096)
 def _time(text: str) -> tuple[int, int | None]:
+    if repeated := _REPEATED_HOUR.fullmatch(text):
+        text = f"02{repeated[2]} {'mesz' if repeated[1] == 'a' else 'mez'}"
     match = _TIME.fullmatch(text)
     if not match:
         raise ValueError(text)

@@ -25,7 +25,8 @@ _MEASURES = {
 _UNIT_CELLS = {unit.symbol: Measure(unit) for unit in Unit if unit.symbol}
 _NUMBER_WITH_UNIT = re.compile(r"(.*[0-9])\s*([a-zA-Z]{1,5})")
 _OBIS = re.compile(
-    r"(?<![\w.])(?:([0-9]{1,3}-[0-9]{1,3}):)?([0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3})(?![\w.])"
+    r"(?<![\w.])(?:([0-9]{1,3}-[0-9]{1,3}):)?"
+    r"([0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}(?:\*[0-9]{1,3})?)(?![\w.])"
 )
 _METERING_POINT = re.compile(r"\b[A-Z]{2}[0-9]{6}[0-9A-Z]{25}\b")
 
@@ -146,6 +147,12 @@ def named_end(text: str) -> Literal["start", "end"] | None:
     words = heading(text[:_LONGEST])
     starts, ends = bool(_STARTS.search(words)), bool(_ENDS.search(words))
     return None if starts == ends else "start" if starts else "end"
+
+
+def derivation_in(text: str) -> str | None:
+    """The logical name of a derived list, as our own tables give it."""
+    match = re.search(rf"\({DERIVED} ?(.*)\)", text[:_LONGEST])
+    return match[1] if match else None
 
 
 def metering_point_in(text: str) -> str:

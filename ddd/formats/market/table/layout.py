@@ -20,8 +20,10 @@ MAX_TITLE_ROWS = 200
 _SAMPLE = 60
 _LIKE_TIME = re.compile(r"^[0-9]+[-./:][0-9]|^[0-9]{5}|[0-9]:[0-9]{2}")
 _RANGE = re.compile(
-    r"(.{0,40}?:[0-9]{2}[^ ]{0,12}|.{8,10})(?: (?:-|–|bis|to) | ?[-–](?=.{4,5}$))(.{4,40})"
+    r"(.{0,40}?:[0-9]{2}[^ ]{0,12}|.{8,10})"
+    r"(?: (?:-|–|bis|to) | ?[-–](?=.{4,5}$|[0-9]{1,2}\.[0-9]{1,2}\.))(.{4,40})"
 )
+_SUMMARY = re.compile(r"max|min|summe|gesamt|total|mittel|durchschnitt|average|spitze", re.I)
 
 
 class Holds(Enum):
@@ -78,7 +80,7 @@ def split_range(cell: str) -> tuple[str, str]:
     match = _RANGE.fullmatch(cell)
     if match and is_stamp(match[1]) and is_stamp(match[2]):
         has_times = ":" in match[1], ":" in match[2]
-        is_offset = cell[match.end(1)] == "-" and len(match[1]) > len("00:00")
+        is_offset = cell[match.end(1)] == "-" and len(match[2]) <= len("00:00") < len(match[1])
         if has_times[0] == has_times[1] and not is_offset:
             return match[1], match[2]
     return cell, ""
@@ -211,14 +213,18 @@ def _require_long_form(above: list[Row], body: list[Row], delimiter: str) -> Non
                 )
 
 
+def _is_timed(row: Row, times: Sequence[int]) -> bool:
+    cells = [row.cell(index) for index in times]
+    if any(map(_SUMMARY.match, cells)):  # a maximum below the table says when it occurred
+        return False
+    has_time = any(_LIKE_TIME.match(cell) or is_stamp(cell) for cell in cells)
+    return has_time or _has_time_and_number(row, times)
+
+
 def _data_rows(body: list[Row], kinds: dict[int, Holds], warnings: list[Message]) -> Iterator[Row]:
     """Leaves out totals, notes and repeated headings. A damaged time stays, to be refused."""
     times = [index for index, kind in kinds.items() if kind in TIMES]
-    is_timed = [
-        any(_LIKE_TIME.match(cell := row.cell(index)) or is_stamp(cell) for index in times)
-        or _has_time_and_number(row, times)
-        for row in body
-    ]
+    is_timed = [_is_timed(row, times) for row in body]
     last = max((at for at, timed in enumerate(is_timed) if timed), default=0)
     left_out = []
     for at, row in enumerate(body):

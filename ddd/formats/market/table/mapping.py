@@ -16,6 +16,7 @@ _POINT = re.compile(
 _METER = re.compile(r"^(z\w{0,2}hler|ger\w{0,2}te|meter) ?(nummer|nr|id|number|no)?$")
 _STATUS = re.compile(r"status|qualit|messwert|wertart|kennzeich|flag|ersatzwert")
 _UNIT = re.compile(r"einheit|^unit$")
+_SUBSTITUTES = re.compile(r"^(ersatzwert|substitute)")
 _SAMPLE = 20
 
 
@@ -23,6 +24,8 @@ _SAMPLE = 20
 class Mapping:
     values: list[list[int]]
     """For each quantity its columns. Several are added: high and low tariff of one series."""
+    substitutes: int | None
+    """A column that holds the value where it was estimated."""
     registers: list[int]
     usage_point: int | None
     meter: int | None
@@ -35,8 +38,13 @@ def map_columns(layout: Layout, wanted: int | None, warnings: list[Message]) -> 
     labels = {index: read_label(layout.heading(index)) for index in layout.kinds}
     numeric = [i for i in layout.columns(Holds.NUMBER) if not labels[i].is_no_quantity]
     registers = [index for index in numeric if labels[index].is_register]
+    substitutes = None
     if wanted is None:
-        values = _choose(layout, [i for i in numeric if i not in registers] or registers, labels)
+        estimates = [i for i in numeric[1:] if _SUBSTITUTES.match(heading(layout.heading(i)))]
+        candidates = [i for i in numeric if i not in (*registers, *estimates)]
+        values = _choose(layout, candidates or registers, labels)
+        if len(values) == len(estimates) == 1 and _fills_gaps(layout, estimates[0], values[0]):
+            numeric.remove(substitutes := estimates[0])
     elif layout.kinds.get(wanted) in (None, Holds.NOTHING, *TIMES):
         raise InputError(
             "Column {column} holds no values. These hold numbers: {columns}.",
@@ -69,7 +77,7 @@ def map_columns(layout: Layout, wanted: int | None, warnings: list[Message]) -> 
         and all(_qualifies(read_label(cell)) for cell in _sample(layout, index))
     ]
     point, meter, unit = (next(iter(found), None) for found in (points, meters, units))
-    return Mapping(values, registers, point, meter, unit, qualifiers)
+    return Mapping(values, substitutes, registers, point, meter, unit, qualifiers)
 
 
 def status_column(layout: Layout, value: int) -> int | None:
@@ -129,6 +137,12 @@ def _choose(layout: Layout, candidates: list[int], labels: dict[int, Label]) -> 
                 columns=_listed(layout, rivals),
             )
     return chosen
+
+
+def _fills_gaps(layout: Layout, index: int, values: list[int]) -> bool:
+    """Else the column is a flag, such as 0 and 1."""
+    filled = (row for row in layout.rows if not is_missing(row.cell(index)))
+    return all(is_missing(row.cell(value)) for row in filled for value in values)
 
 
 def _qualifies(label: Label) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ddd.formats.market import quantities
 from ddd.formats.market.quantities import KW, KWH, Measure
-from ddd.formats.market.stamps import to_instants
+from ddd.formats.market.stamps import since_1970, to_instants
 from ddd.formats.market.table import timing
 from ddd.formats.market.table.labels import Label, grade_of
 from ddd.formats.market.table.timing import Clock, End, Intervals
@@ -39,7 +39,7 @@ class Group:
     """By the rows themselves, their heading, what stands above it, and the titles."""
     meter_id: str
     measure: Measure | None
-    is_derived: bool
+    derivation: str | None
 
 
 def series_of(group: Group, options: Options, notes: list[Message]) -> Series:
@@ -53,7 +53,7 @@ def series_of(group: Group, options: Options, notes: list[Message]) -> Series:
     else:
         found, meaning = _intervals(group, options)
     rows = _rows_that_count(group, found, notes)
-    start, duration = found.start[rows], found.duration[rows]
+    start, duration = since_1970(found.start[rows]), found.duration[rows]
     obis = options.obis or _obis(group, measure, is_register=is_register)
     meaning = Message("meter readings") if is_register else meaning
     notes.append(
@@ -74,7 +74,9 @@ def series_of(group: Group, options: Options, notes: list[Message]) -> Series:
         duration=None if is_register else duration,
         meter_id=group.meter_id,
     )
-    return replace(series, origin=Origin.DERIVED) if group.is_derived else series
+    if group.derivation is None:
+        return series
+    return replace(series, origin=Origin.DERIVED, logical_name=group.derivation)
 
 
 def _measure(group: Group, options: Options, notes: list[Message]) -> Measure:

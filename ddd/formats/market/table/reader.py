@@ -18,6 +18,7 @@ from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
 from ddd.values.messages import InputError, Message, distinct, quoted
 from ddd.values.series import Series
+from ddd.values.status import Grade
 
 MAX_SERIES = 1000
 
@@ -90,6 +91,11 @@ def _groups(
         for parts in zip(*(_numbers(layout, index, options) for index in columns), strict=True)
     ]
     status = status_column(layout, column)
+    statuses = ["" if status is None else row.cell(status) for row in layout.rows]
+    if mapping.substitutes is not None:
+        for at, number in enumerate(_numbers(layout, mapping.substitutes, options)):
+            if number is not None:
+                numbers[at], statuses[at] = number, labels.STATUS_WORDS[Grade.ESTIMATED.value]
     register: Numbers = []
     if (beside := [i for i in mapping.registers if i not in columns]) and not any(clock.ends):
         with suppress(InputError):  # it is only a clue, so its faults are no reason to refuse
@@ -121,12 +127,12 @@ def _groups(
                 column=column,
                 clock=clock.select(rows),
                 numbers=[numbers[at] for at in rows],
-                statuses=["" if status is None else layout.rows[at].cell(status) for at in rows],
+                statuses=[statuses[at] for at in rows],
                 register=[register[at] for at in rows] if register else [],
                 said=[read_label(" ".join(qualifiers)), *said],
                 meter_id=meter or title_meter,
                 measure=labels.unit_in_cell(unit),
-                is_derived=labels.DERIVED in " ".join(qualifiers),
+                derivation=labels.derivation_in(" ".join(qualifiers)),
             ),
         )
 

@@ -69,7 +69,7 @@ def read_clock(layout: Layout, date_order: str | None) -> Clock:
     if not moments and not dates:
         raise InputError("No column holds dates.")
     if not moments and times:
-        moments = [_joined(dates[min(at, len(dates) - 1)], time) for at, time in enumerate(times)]
+        moments = list(map(_joined, _dates_of(times, dates), times))
     moments = [_in_utc(part) for part in moments or dates]
     is_utc = [bool(re.search(r"\b(utc|gmt)\b", heading(part.name))) for part in moments]
     if any(is_utc):  # the same times may be given in local time as well
@@ -141,7 +141,7 @@ def _parts(layout: Layout, date_order: str | None) -> dict[Holds, list[_Part]]:
     parts: dict[Holds, list[_Part]] = {kind: [] for kind in TIMES}
     for index in layout.columns(*TIMES):
         column, kind, name = layout.column(index), layout.kinds[index], layout.heading(index)
-        if re.search(r"obis|kennzahl|nummer|dauer|duration|erstellt|exportiert", heading(name)):
+        if re.search(r"obis|kennzahl|nummer|dauer|duration|erstellt|exportier", heading(name)):
             continue
         halves = [column]
         if split_range(column.cells[0])[1]:
@@ -160,6 +160,15 @@ def _dated_like(start: _Part, end: _Part) -> _Part:
         for a, b in zip(start.stamps, end.stamps, strict=True)
     ]
     return end._replace(stamps=stamps)
+
+
+def _dates_of(times: list[_Part], dates: list[_Part]) -> list[_Part]:
+    """The dates that go with each column of times. Others name the export's period in each row."""
+    if any(len(set(part.stamps) - {None}) > 2 for part in dates):
+        dates = [part for part in dates if len(set(part.stamps) - {None}) > 1]
+    if len(dates) == len(times):
+        return dates
+    return [min(dates, key=lambda d: abs(time.column.index - d.column.index)) for time in times]
 
 
 def _joined(dates: _Part, times: _Part) -> _Part:

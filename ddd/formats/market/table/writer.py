@@ -47,7 +47,8 @@ def _rows_of(series: Series, usage_point_id: str) -> Iterator[Sequence[sheets.Ce
     readings = series.readings.in_order()
     is_interval = series.kind is Kind.INTERVAL
     kind = "Lastgang" if is_interval else "Zählerstand"
-    kind += "" if series.origin is Origin.ORIGINAL else f" ({DERIVED})"
+    if series.origin is not Origin.ORIGINAL:  # two profiles may derive the same register
+        kind += f" ({DERIVED} {series.logical_name})"
     about = (*map(sheets.Identifier, (usage_point_id, series.meter_id)), str(series.obis), kind)
     measure = Measure(series.unit, 3 if series.unit in METRIC_UNITS else 0)
     start = wall_clock(readings.target)

@@ -103,6 +103,12 @@ class TestMscons:
         assert (series.kind, series.meter_id) == (Kind.REGISTER, "M7")
         assert intervals(series) == [(MIDNIGHT, 0, 1_000_500)]
 
+    @pytest.mark.parametrize("qualifier", ["163", "164"])
+    def test_a_reading_may_be_dated_as_the_start_or_the_end_of_a_period(self, qualifier):
+        series = read_series(interchange([*READING, f"DTM+{qualifier}:202601142300?+00:303"]))
+
+        assert (series.kind, intervals(series)) == (Kind.REGISTER, [(MIDNIGHT, 0, 1_000_500)])
+
     def test_a_monthly_maximum_stays_power_beside_the_energy(self):
         maximum = "LIN+2'PIA+5+1-1?:1.6.0:SRW'QTY+220:7.5:KWT'DTM+306:202601:610'UNT"
 

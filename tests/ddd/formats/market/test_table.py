@@ -6,6 +6,7 @@ import pytest
 
 from ddd.values.messages import InputError
 from ddd.values.series import Kind
+from ddd.values.status import Quality
 from tests.support.market_files import (
     BERLIN,
     MIDNIGHT,
@@ -61,6 +62,16 @@ SAME = {
     "newest first": f"Zeit;kWh\n{B};1,2\n{A};0,045",
     "columns reversed": f"kWh;b;a\n0,045;{B};{A}\n1,2;{C};{B}",
     "range": f"Zeitraum;kWh\n{A} - {B};0,045\n{B} - {C};1,2",
+    "range without spaces": f"Zeitraum;kWh\n{A}-{B};0,045\n{B}-{C};1,2",
+    "digits only": "Zeit;kWh\n202601150000;0,045\n202601150015;1,2",
+    "point in the time": "Zeit;kWh\n15.01.2026 00.00;0,045\n15.01.2026 00.15;1,2",
+    "the export's period in each row": (
+        "Abfrage von;Abfrage bis;Datum;Zeit;kWh\n"
+        "01.01.2026;31.01.2026;15.01.2026;00:00;0,045\n01.01.2026;31.01.2026;15.01.2026;00:15;1,2"
+    ),
+    "maximum below": f"{GOOD}Maximum am {B};1,2",
+    "substitutes beside": f"Zeit;Menge in kWh;Ersatzwert\n{A};0,045;\n{B};;1,2",
+    "flag of substitutes": f"Zeit;Menge in kWh;Ersatzwert\n{A};0,045;0\n{B};1,2;1",
     "range with one date": f"Zeitraum;kWh\n{A} - 00:15;0,045\n{B} - 00:30;1,2",
     "range of times": "Tag;Zeit;kWh\n15.01.2026;00:00-00:15;0,045\n15.01.2026;00:15-00:30;1,2",
     "date only once": "Datum;von;bis;kWh\n15.01.2026;00:00;00:15;0,045\n;00:15;00:30;1,2",
@@ -124,6 +135,15 @@ class TestLayouts:
 
         assert (series.kind, str(series.obis)) == (Kind.INTERVAL, "1-0:1.29.0")
         assert intervals(series) == WANTED
+
+    def test_a_value_from_the_column_of_substitutes_is_an_estimate(self):
+        quality = read_series(SAME["substitutes beside"]).readings.quality
+
+        assert quality.tolist() == [Quality.VALIDATED, Quality.ESTIMATED]
+
+    def test_refuses_an_interval_that_starts_before_1970(self):
+        with pytest.raises(InputError, match="before the year 1970"):
+            read("Ende;kWh\n01.01.1970 01:00;1\n01.01.1970 01:15;1")
 
     def test_says_what_it_understood(self):
         assert "Column 2 is read as 1-0:1.29.0 in kWh: intervals that start" in warnings_of(GOOD)
@@ -192,6 +212,14 @@ class TestClockChanges:
         series = read_series("\n".join(["Zeit;kWh", *rows]))
 
         assert intervals(series) == [(start, 15, 1000) for start in quarter_hours("2025-03-30")]
+
+    def test_2a_and_2b_name_the_two_hours_in_any_order(self):
+        text = "Datum;Beginn;kWh\n26.10.2025;2B:00;3\n26.10.2025;2A:30;1\n26.10.2025;2A:45;2"
+        starts = quarter_hours("2025-10-26")[10:13]
+
+        found = [(start, energy) for start, _, energy in intervals(read_series(text))]
+
+        assert found == list(zip(starts, [1000, 2000, 3000], strict=True))
 
     def test_a_value_in_the_skipped_hour_asks_for_the_zone(self):
         text = "Beginn;kWh\n30.03.2025 01:45;1\n30.03.2025 02:00;1"

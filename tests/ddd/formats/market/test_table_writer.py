@@ -80,7 +80,12 @@ class TestRoundTrip:
         written = (
             series(),
             series("1-1:1.8.0", duration=0),
-            replace(series("1-1:1.8.0", duration=0), origin=Origin.DERIVED),
+            *(
+                replace(series("1-1:1.8.0", duration=0), origin=Origin.DERIVED, logical_name=name)
+                for name in ("0101010800ff.TAF-1.sm", "0101010800ff.TAF-2.sm")
+            ),
+            series("1-1:1.8.0*1", duration=0),
+            series("1-0:1.17.0", duration=0, target=[1234]),  # of a meter whose clock is not set
             series("1-0:5.29.0", Unit.VAR_HOUR),
             series("1-0:1.6.0", Unit.WATT, duration=0),
             series("7-0:3.0.0", Unit.CUBIC_METRE, meter_id="", duration=0, scaler=-3),
