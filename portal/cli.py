@@ -1,12 +1,17 @@
 """The `datendienst` command, which `manage.py` is too."""
 
+import gc
 import os
 import signal
 import sys
-from importlib.metadata import PackageNotFoundError, version
 
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import execute_from_command_line, find_commands, load_command_class
+from django.core.management import (
+    BaseCommand,
+    execute_from_command_line,
+    find_commands,
+    load_command_class,
+)
 
 from portal import management
 
@@ -32,7 +37,7 @@ def _dispatch() -> None:
     elif name in ("version", "--version"):
         print(_version())
     elif name in _FILE_COMMANDS and name in _own_commands():
-        load_command_class("portal", name).run_from_argv(sys.argv)
+        _load_quickly(name).run_from_argv(sys.argv)
     else:
         os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
         try:
@@ -41,6 +46,16 @@ def _dispatch() -> None:
         except ImproperlyConfigured as error:
             print(error, file=sys.stderr)
             sys.exit(2)
+
+
+def _load_quickly(name: str) -> BaseCommand:
+    """Modules are no garbage, and nothing here multiplies matrices in threads."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    command = load_command_class("portal", name)
+    gc.freeze()
+    gc.enable()
+    return command
 
 
 def _load_settings() -> None:
@@ -73,6 +88,8 @@ def _overview() -> str:
 
 
 def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
     try:
         return version("datendienst")
     except PackageNotFoundError:

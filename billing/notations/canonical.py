@@ -18,9 +18,9 @@ from billing.engine.tariff import Stage, Tariff
 from billing.engine.validation import checked
 from billing.notations import items, price_form, schedule_form
 from billing.notations.schedule_form import Form, number_in, without_empty
-from ddd.formats.market.text import decode
 from ddd.formats.options import Options
 from ddd.formats.records import Format, Parsed
+from ddd.formats.text import decode
 from ddd.formats.tree import UINT16, UINT32
 from ddd.values.clock import format_utc, parse_instant
 from ddd.values.messages import InputError

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from ddd.formats.market.text import decode, decode_start
+from ddd.formats.text import decode, decode_start
 from ddd.values.clock import BERLIN, parse_instant
 from ddd.values.messages import InputError, Message, quoted
 
@@ -38,10 +38,6 @@ class Item:
     @property
     def is_text(self) -> bool:
         return isinstance(self.value, str)
-
-    @property
-    def is_list(self) -> bool:
-        return isinstance(self.value, list)
 
     @property
     def is_mapping(self) -> bool:

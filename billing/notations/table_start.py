@@ -7,8 +7,8 @@ import zlib
 from itertools import islice
 
 from ddd.formats.market.cells import looks_like_table
-from ddd.formats.market.text import decode_start
 from ddd.formats.market.workbooks import is_workbook
+from ddd.formats.text import decode_start
 
 _BYTES = 16 * 1024
 _MAX_PARTS = 8

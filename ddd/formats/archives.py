@@ -24,8 +24,9 @@ _DAMAGED = (
     zlib.error,
     zipfile.BadZipFile,
 )
-_GZIP_WINDOW = zlib.MAX_WBITS | 16
+_ZLIB_OR_GZIP = zlib.MAX_WBITS | 32
 _CHUNK_BYTES = 1024 * 1024
+_PACKED_CHUNK_BYTES = 64 * 1024
 
 
 class NamedFile(NamedTuple):
@@ -47,6 +48,21 @@ def read_limited(stream: IO[bytes], limit: int = MAX_BYTES) -> bytes:
             raise too_large()
         buffer.write(chunk)
     return buffer.getvalue()
+
+
+def inflate(source: io.BytesIO, plain: io.BytesIO, *, limit: int) -> None:
+    """One zlib or gzip stream, behind which `source` is left. `plain` may grow up to the limit."""
+    inflater, pending = zlib.decompressobj(_ZLIB_OR_GZIP), b""
+    while not inflater.eof:
+        pending = pending or source.read(_PACKED_CHUNK_BYTES)
+        chunk = inflater.decompress(pending, _CHUNK_BYTES)
+        if not (chunk or pending):
+            raise InputError("The archive is cut off.")
+        if plain.tell() + len(chunk) > limit:
+            raise too_large()
+        plain.write(chunk)
+        pending = inflater.unconsumed_tail
+    source.seek(-len(inflater.unused_data), io.SEEK_CUR)
 
 
 def unpack(file: NamedFile) -> list[NamedFile]:
@@ -96,22 +112,9 @@ class _Unpacker:
     def _gunzip(self, file: NamedFile) -> list[NamedFile]:
         # The gzip module reads names and padding byte by byte, which takes minutes on a large file.
         plain, source = io.BytesIO(), io.BytesIO(file.data)
-        pending = source.read(_CHUNK_BYTES)
-        while pending:
+        while _skip_padding(source):
             self._count_members(1)
-            inflater = zlib.decompressobj(_GZIP_WINDOW)
-            while not inflater.eof:
-                pending = pending or source.read(_CHUNK_BYTES)
-                chunk = inflater.decompress(pending, _CHUNK_BYTES)
-                if not (chunk or pending):
-                    raise InputError("The archive is cut off.")
-                if plain.tell() + len(chunk) > self.bytes_left:
-                    raise too_large()
-                plain.write(chunk)
-                pending = inflater.unconsumed_tail
-            pending = inflater.unused_data.lstrip(b"\0")
-            while not pending and (padded := source.read(_CHUNK_BYTES)):
-                pending = padded.lstrip(b"\0")
+            inflate(source, plain, limit=self.bytes_left)
         self.bytes_left -= plain.tell()
         return [NamedFile(file.name, plain.getvalue())]
 
@@ -143,6 +146,15 @@ class _Unpacker:
         data = read_limited(stream, self.bytes_left)
         self.bytes_left -= len(data)
         return data
+
+
+def _skip_padding(source: io.BytesIO) -> bool:
+    """Whether anything follows the zero bytes."""
+    while chunk := source.read(_PACKED_CHUNK_BYTES):
+        if rest := chunk.lstrip(b"\0"):
+            source.seek(-len(rest), io.SEEK_CUR)
+            return True
+    return False
 
 
 def _is_workbook(file: NamedFile, members: list[NamedFile]) -> bool:

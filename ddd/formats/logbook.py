@@ -1,19 +1,19 @@
 """Log entries as JSON, for gateway administrators. The names are those of the draft's LogEntry."""
 
-import json
 import re
 from typing import Any
 
+from ddd.formats import safe_json
 from ddd.formats.ar2418.log import read_log_entry
 from ddd.formats.options import Options
 from ddd.formats.records import Format, LogEntry, Metering, Parsed
+from ddd.formats.text import decode, decode_start
 from ddd.formats.tree import Node
 from ddd.values.messages import InputError, quoted
 
 MAX_BYTES = 8 * 2**20
 MAX_ENTRIES = 10_000
 
-_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*\{")
 _OF_ENTRY = ("recordNumber", "parentRecordNumber", "repetitionCounter")
 _OF_TYPE = (
     *("deviceType", "eventId", "eventSubId", "function"),
@@ -27,16 +27,14 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 def recognises(data: bytes) -> bool:
-    return bool(_START.match(data)) and b'"logEntries"' in data[:MAX_BYTES]
+    is_object = decode_start(data).lstrip().startswith("{")
+    return is_object and '"logEntries"' in decode_start(data, MAX_BYTES)
 
 
 def read(data: bytes, _options: Options) -> Parsed:
     if len(data) > MAX_BYTES:
         raise _too_large()
-    try:
-        root = json.loads(data)
-    except (ValueError, RecursionError) as error:
-        raise InputError("This is not valid JSON.", line=getattr(error, "lineno", None)) from None
+    root = safe_json.parse(decode(data), number=str)
     if not isinstance(root, dict) or not isinstance(entries := root.get("logEntries"), list):
         raise InputError("The JSON must be an object with smgwId and a list of logEntries.")
     if len(entries) > MAX_ENTRIES:
@@ -67,9 +65,9 @@ def _entry(number: int, fields: Any) -> LogEntry:
 def _leaves(fields: dict[str, Any], names: tuple[str, ...]) -> tuple[Node, ...]:
     given = {name: fields[name] for name in names if fields.get(name) is not None}
     for name, value in given.items():
-        if type(value) not in (str, int) or _UNSTORABLE.search(str(value)):
+        if not isinstance(value, str) or _UNSTORABLE.search(value):
             raise InputError("The field {name} must be a text or a whole number.", name=name)
-    return tuple(Node(name, str(value)) for name, value in given.items())
+    return tuple(Node(name, value) for name, value in given.items())
 
 
 def _too_large() -> InputError:

@@ -5,9 +5,11 @@ import re
 
 from lxml import etree
 
+from ddd.formats.text import wide_encoding
 from ddd.values.messages import InputError
 
 MAX_DEPTH = 32
+MAX_RECODED_BYTES = 48 * 2**20
 MAX_TAGS = 2_000_000
 """Start and end tags that go into the tree. Folded readings do not count."""
 
@@ -20,14 +22,6 @@ _ROOT = re.compile(
     re.DOTALL,
 )
 _POSITION = re.compile(r", line \d+, column \d+.*", re.DOTALL)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
 
 
 def root_name(data: bytes) -> str | None:
@@ -81,12 +75,16 @@ def too_many_tags() -> InputError:
 
 def as_utf8(data: bytes, errors: str = "strict") -> bytes:
     """Editors change the encoding and leave the declaration, so the bytes are trusted first."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = wide_encoding(data)
     data = data if encoding else data.removeprefix(codecs.BOM_UTF8)
     if not encoding and not data.isascii() and not _is_utf8(data):
         declared = _DECLARED_ENCODING.search(data[:1024])
         encoding = declared[1].decode("ascii", "replace") if declared else "cp1252"
         encoding = "cp1252" if encoding.lower().startswith("utf") else encoding
+    if encoding and len(data) > MAX_RECODED_BYTES:
+        raise InputError(
+            "A file of more than {limit} MB must be in UTF-8.", limit=MAX_RECODED_BYTES // 2**20
+        )
     if encoding:
         try:
             data = data.decode(encoding, errors).encode()

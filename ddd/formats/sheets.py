@@ -9,8 +9,6 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-import xlsxwriter
-
 from ddd.values.clock import DAY, EPOCH, HOUR
 from ddd.values.messages import InputError
 from ddd.values.units import format_quantity
@@ -48,6 +46,8 @@ def write_csv(columns: Sequence[tuple[str, int]], rows: Iterable[Sequence[Cell]]
 def write_xlsx(
     columns: Sequence[tuple[str, int]], rows: Iterable[Sequence[Cell]], *, name: str
 ) -> bytes:
+    import xlsxwriter  # slow to load, and seldom needed
+
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as workbook:
         workbook.set_properties({"created": EPOCH + timedelta(days=3652)})  # not by the clock

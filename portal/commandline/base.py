@@ -1,16 +1,13 @@
 """The commands' contract: a table or one JSON object, and exit code 2 for bad input."""
 
 import json
+import sys
 from argparse import ArgumentParser
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
-from rich.console import Console
-from rich.progress import track
-from rich.table import Column, Table
-from rich.text import Text
 
 from ddd.values.messages import InputError
 
@@ -76,6 +73,10 @@ class FileCommand(BaseCommand):
 
     def table(self, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """A head that starts with `>` is that of a column of numbers."""
+        from rich.console import Console  # slow to load, and JSON needs none of it
+        from rich.table import Column, Table
+        from rich.text import Text
+
         columns = [
             Column(
                 head.lstrip(">"), justify="right" if head[:1] == ">" else "left", overflow="fold"
@@ -94,10 +95,12 @@ class FileCommand(BaseCommand):
         self.stdout.write("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
     def progress(self, items: Sequence[T], description: str) -> Iterable[T]:
-        console = Console(stderr=True)
-        return track(
-            items, description, console=console, transient=True, disable=not console.is_terminal
-        )
+        if not sys.stderr.isatty():
+            return items
+        from rich.console import Console
+        from rich.progress import track
+
+        return track(items, description, console=Console(stderr=True), transient=True)
 
 
 class DatabaseCommand(FileCommand):

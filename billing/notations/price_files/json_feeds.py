@@ -1,6 +1,5 @@
 """The JSON answers of aWATTar and energy-charts."""
 
-import json
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -9,14 +8,16 @@ from typing import Any
 
 from billing.notations.price_files.result import parsed
 from billing.pricing.series import MAX_PRICES, UNIT, Price, PriceSeries, too_many_prices
-from ddd.formats.market.text import decode, decode_start
+from ddd.formats import safe_json
 from ddd.formats.options import Options
 from ddd.formats.records import Parsed
+from ddd.formats.text import decode, decode_start
 from ddd.values.clock import END_OF_TIME, HOUR, QUARTER_HOUR
 from ddd.values.messages import InputError, Message, quoted
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,20})?")
 _UNITS = ("eur/mwh", "€/mwh")
+_MAX_BYTES = 32 * 2**20
 _MAX_VALUES = 4 * MAX_PRICES
 
 
@@ -27,7 +28,8 @@ def is_awattar(data: bytes) -> bool:
 def is_energy_charts(data: bytes) -> bool:
     # The two arrays come in either order, and the first may be long.
     is_json = decode_start(data).lstrip().startswith("{")
-    return is_json and all(key in decode(data) for key in ('"unix_seconds"', '"price"'))
+    start = decode_start(data, _MAX_BYTES // 2) if is_json else ""
+    return '"unix_seconds"' in start and '"price"' in start
 
 
 def read_awattar(data: bytes, _options: Options) -> Parsed:
@@ -91,32 +93,9 @@ def _is_json_with(data: bytes, key: str) -> bool:
 
 
 def _load(data: bytes) -> Any:
-    text = decode(data)
-    if text.count(",") > _MAX_VALUES:
+    if len(data) > _MAX_BYTES or data.count(b",") > _MAX_VALUES:
         raise too_many_prices()
-    try:
-        return json.loads(
-            text,
-            parse_float=Decimal,
-            parse_int=Decimal,
-            parse_constant=str,
-            object_pairs_hook=_object,
-        )
-    except json.JSONDecodeError as error:
-        raise InputError(
-            "This is not well-formed JSON: {cause}", line=error.lineno, cause=error.msg
-        ) from None
-    except (RecursionError, ArithmeticError):
-        raise InputError("The JSON is nested too deep, or has a number out of range.") from None
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError("The key {key} occurs twice in one object.", key=quoted(key))
-        found[key] = value
-    return found
+    return safe_json.parse(decode(data), number=Decimal)
 
 
 def _list(document: dict[str, Any], key: str) -> list[Any]:

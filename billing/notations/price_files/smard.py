@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from billing.engine.prices import DEFAULT_ZONE
 from billing.notations.price_files.result import parsed
 from billing.notations.price_files.zones import is_known_zone, zone_named
 from billing.notations.table_start import table_start
-from billing.engine.prices import DEFAULT_ZONE
 from billing.pricing.series import Price, PriceSeries
 from ddd.formats.market.cells import Row, Table, heading, read_tables
 from ddd.formats.market.numbers import decimal_sign_of, read_numbers

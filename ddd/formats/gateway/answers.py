@@ -1,14 +1,13 @@
 """The JSON that a gateway answers on its HAN port, with errors that name the field."""
 
-import json
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ddd.formats import safe_xml
+from ddd.formats import safe_json
 from ddd.formats.gateway import dlms
 from ddd.formats.gateway.channels import Rating
+from ddd.formats.text import decode, decode_start
 from ddd.values.clock import parse_instant
 from ddd.values.messages import InputError, Message, quoted
 
@@ -16,15 +15,14 @@ MAX_BYTES = 48 * 1024 * 1024
 MAX_OBJECTS = 500_000
 
 _HEAD_BYTES = 256 * 1024
-_SPACE = re.compile(r"\s*")
 _INTEGER = re.compile(r"([+-]?[0-9]{1,19})(?:\.0+)?")
 # An answer is often copied out of a log or a forum, with a remark or a code fence around it.
-_WRAPPING = re.compile(rb"^[ \t]*(?:```|//|#).*$", re.MULTILINE)
+_WRAPPING = re.compile(r"^[ \t]*(?:```|//|#).*$", re.MULTILINE)
 
 
-def has_any_key(data: bytes, *keys: bytes) -> bool:
-    head = _WRAPPING.sub(b"", safe_xml.as_utf8(data[:_HEAD_BYTES], errors="replace")).lstrip()
-    return head.startswith((b"{", b"[")) and any(b'"%b"' % key in head for key in keys)
+def has_any_key(data: bytes, *keys: str) -> bool:
+    head = _WRAPPING.sub("", decode_start(data, _HEAD_BYTES)).lstrip()
+    return head.startswith(("{", "[")) and any(f'"{key}"' in head for key in keys)
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,28 +106,11 @@ def parse(data: bytes) -> list[Field]:
             size=MAX_BYTES // 2**20,
             count=MAX_OBJECTS,
         )
-    text = _WRAPPING.sub(b"", safe_xml.as_utf8(data))
-    try:
-        documents = [Field("", value) for value in _values(text.decode())]
-    except json.JSONDecodeError as error:
-        raise InputError(
-            "This is not well-formed JSON: {cause}", line=error.lineno, cause=error.msg
-        ) from None
-    except UnicodeDecodeError:
-        raise InputError("The text is not valid {encoding}.", encoding="UTF-8") from None
-    except RecursionError:
-        raise InputError("The JSON is nested too deeply.") from None
+    # Makers differ in whether they quote numbers, so all become text.
+    values = safe_json.parse_all(_WRAPPING.sub("", decode(data)), number=str)
+    documents = [Field("", value) for value in values]
     return [
         answer
         for document in documents
         for answer in (document.items() if isinstance(document.value, list) else [document])
     ]
-
-
-def _values(text: str) -> Iterator[object]:
-    # Makers differ in whether they quote numbers, so all become text, and none a float.
-    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-    at = 0
-    while (space := _SPACE.match(text, at)) and space.end() < len(text):
-        value, at = decoder.raw_decode(text, space.end())
-        yield value

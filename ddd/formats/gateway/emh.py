@@ -8,7 +8,7 @@ from ddd.formats.tree import UINT8
 
 
 def recognises(data: bytes) -> bool:
-    return answers.has_any_key(data, b"capture_time", b"logical_name")
+    return answers.has_any_key(data, "capture_time", "logical_name")
 
 
 def read(data: bytes, _options: Options) -> Parsed:

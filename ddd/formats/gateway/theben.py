@@ -19,8 +19,8 @@ _Scale = tuple[int, int]
 
 
 def recognises(data: bytes) -> bool:
-    return answers.has_any_key(data, b"capture-time", b"usage-point-info") or (
-        answers.has_any_key(data, b"readings") and answers.has_any_key(data, b"method", b"channels")
+    return answers.has_any_key(data, "capture-time", "usage-point-info") or (
+        answers.has_any_key(data, "readings") and answers.has_any_key(data, "method", "channels")
     )
 
 

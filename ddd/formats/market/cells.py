@@ -11,7 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ddd.formats.market import workbooks
-from ddd.formats.market.text import decode, decode_start
+from ddd.formats.text import decode, decode_start
 from ddd.values.messages import InputError, Message, quoted
 
 MAX_BYTES = 32 * 2**20

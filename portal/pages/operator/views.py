@@ -15,7 +15,7 @@ from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_safe
 from PIL import Image, ImageDraw
 
-from ddd.formats.market.text import decode
+from ddd.formats.text import decode
 from portal import colours
 
 _APPLE_ICON, _MANIFEST_ICONS = 180, (192, 512)

@@ -77,3 +77,13 @@ class TestFold:
     )
     def test_leaves_to_the_parser_what_is_no_plain_repeat(self, data):
         assert repeats.fold(data, "r") == (data, {})
+
+
+class TestRecoding:
+    def test_has_a_limit_that_utf_8_has_not(self, monkeypatch):
+        monkeypatch.setattr(safe_xml, "MAX_RECODED_BYTES", 20)
+        text = "<a>Zählerstände im März</a>"
+
+        assert safe_xml.as_utf8(text.encode()) == text.encode()
+        with pytest.raises(InputError, match="must be in UTF-8"):
+            safe_xml.as_utf8(text.encode("cp1252"))

@@ -21,7 +21,6 @@ MAX_LAYERS = 6
 MAX_SIGNERS = 4
 MAX_CERTIFICATES = 32
 
-_CHUNK_BYTES = 16 * 1024  # inflates to 16 MB at most
 # A sequence that starts with an identifier from PKCS #7 or S/MIME.
 _CONTENT_INFO = re.compile(
     rb"\x30(?:[\0-\x80]|\x81.|\x82..|\x83...|\x84....)\x06.\x2a\x86\x48\x86\xf7\x0d\x01[\x07\x09]",
@@ -104,15 +103,9 @@ def _encapsulated(layer: core.Sequence) -> tuple[str, bytes]:
 
 
 def _inflate(packed: bytes) -> bytes:
-    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # zlib as prescribed, or gzip
     plain = io.BytesIO()
-    for at in range(0, len(packed), _CHUNK_BYTES):
-        plain.write(inflater.decompress(packed[at : at + _CHUNK_BYTES]))
-        if plain.tell() > archives.MAX_BYTES:
-            raise archives.too_large()
-        if inflater.eof:
-            return plain.getvalue()
-    raise ValueError("the compressed stream breaks off")
+    archives.inflate(io.BytesIO(packed), plain, limit=archives.MAX_BYTES)
+    return plain.getvalue()
 
 
 def _envelopes(signed: cms.SignedData, kind: str, content: bytes) -> list[Envelope]:

@@ -15,7 +15,7 @@ _UMLAUTS = "äöüÄÖÜß€"
 
 
 def decode(data: bytes) -> str:
-    if wide := _wide_encoding(data):
+    if wide := wide_encoding(data):
         try:
             return data.decode(wide)
         except UnicodeDecodeError:
@@ -27,12 +27,13 @@ def decode(data: bytes) -> str:
         return data.decode(_legacy_encoding(data), "replace")
 
 
-def decode_start(data: bytes) -> str:
+def decode_start(data: bytes, size: int = _START_BYTES) -> str:
     """Enough to recognise a format by. Never fails."""
-    return data[:_START_BYTES].decode(_wide_encoding(data) or "utf-8-sig", "replace")
+    return data[:size].decode(wide_encoding(data) or "utf-8-sig", "replace")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the data is in one of them."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
