@@ -1,6 +1,7 @@
 """The registers of a check: recomputed where that is possible, else the gateway's own."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 
 from billing.checking.sources import Sources
@@ -11,7 +12,6 @@ from billing.engine.tariff import Tariff
 from ddd.values.messages import Message
 from ddd.values.obis import ERROR_REGISTER, TOTAL_REGISTER
 from ddd.values.periods import Period, hull
-from ddd.values.status import Taf
 from ddd.values.units import format_quantity
 
 
@@ -76,15 +76,7 @@ def _has_only_stage_registers(sources: Sources, tariff: Tariff) -> bool:
 
 
 def _from_meters_stages(sources: Sources, period: Period, tariff: Tariff) -> Registers:
-    factors_only = Tariff(
-        name=tariff.name,
-        tariff_id=tariff.tariff_id,
-        taf=Taf.LOAD_PROFILE,
-        stages=(),
-        default_stage=0,
-        factors=tariff.factors,
-        applies_delivered_factors=tariff.applies_delivered_factors,
-    )
+    factors_only = replace(tariff.without_stages(), formulas={})
     result = compute_registers(sources.lists, [Phase(period, factors_only)], sources.meters)
     for each in filter(None, (result, result.with_substitutes)):
         read = dict(each.quantities)

@@ -6,7 +6,7 @@ import numpy as np
 
 from billing.editions.document import Document
 from billing.engine.boundaries import boundary_instants
-from billing.engine.compute import billable_lists, compute_registers
+from billing.engine.compute import billable_lists
 from billing.engine.gateway import gateway_lists
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
@@ -36,18 +36,8 @@ def awaited(document: Document) -> tuple[Message, ...]:
 
 def faults(document: Document) -> tuple[Message, ...]:
     """Why the registers cannot be computed from what has arrived."""
-    phases = [phase for phase, by_gateway in document.phases() if phase.tariff and not by_gateway]
-    if not phases:
-        return ()
-    occurrences = document.occurrences()
-    result = compute_registers(
-        document.lists(),
-        phases,
-        document.meters(),
-        occurrences=occurrences,
-        history=document.history,
-    )
-    return distinct(fault.cause for fault in result.faults)
+    result = document.own_registers()
+    return distinct(fault.cause for fault in result.faults) if result else ()
 
 
 def _awaited_in(

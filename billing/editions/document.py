@@ -9,10 +9,11 @@ from enum import StrEnum
 
 import numpy as np
 
+from billing.engine.compute import compute_registers
 from billing.engine.events import Occurrence, occurrences_in
 from billing.engine.history import History
 from billing.engine.meters import Meters
-from billing.engine.registers import Phase
+from billing.engine.registers import Phase, Registers
 from billing.engine.tariff import Tariff
 from billing.notations import canonical
 from billing.notations.bill_files import figures_form
@@ -100,6 +101,16 @@ class Document:
             for meter, instant in segment.fatal_errors:
                 failed_at.setdefault(meter, instant)
         return Meters(installed, failed_at)
+
+    def own_registers(self) -> Registers | None:
+        """Of the time in which we do the tariffing, if there is any."""
+        phases = [phase for phase, by_gateway in self.phases() if phase.tariff and not by_gateway]
+        if not phases:
+            return None
+        occurrences = self.occurrences()
+        return compute_registers(
+            self.lists(), phases, self.meters(), occurrences=occurrences, history=self.history
+        )
 
     def digest(self) -> str:
         """Of the inputs, so neither a new layout nor a new public address makes a version.

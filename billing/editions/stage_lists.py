@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from billing.editions.document import Document, Segment
-from billing.engine.compute import compute_registers
 from billing.engine.errata import Bookings
 from billing.engine.registers import Registers
 from ddd.values.obis import TOTAL_REGISTER, Obis
@@ -15,17 +14,8 @@ from ddd.values.status import Quality
 
 def with_stage_lists(document: Document) -> Document:
     """Where the gateway did the tariffing, its own registers are in the document already."""
-    phases = [phase for phase, by_gateway in document.phases() if phase.tariff and not by_gateway]
-    if not phases:
+    if (result := document.own_registers()) is None:
         return document
-    occurrences = document.occurrences()
-    result = compute_registers(
-        document.lists(),
-        phases,
-        document.meters(),
-        occurrences=occurrences,
-        history=document.history,
-    )
     return replace(document, segments=tuple(_extended(s, result) for s in document.segments))
 
 

@@ -74,7 +74,7 @@ def _write_segment(
     reasons: tuple[Message, ...] = ()
     lists = _shown_lists(segment, meters, all_lists)
     if not lists:
-        return Edition((), (Message("There is no valid reading that TRuDI could show."),))
+        return Edition((), (_nothing_to_show(segment.metering.series),))
     header = _header(segment.metering)
     supplier_files: tuple[NamedFile, ...] = ()
     if segment.tariff and not segment.is_gateway_tariffed:
@@ -85,6 +85,12 @@ def _write_segment(
         header = replace(header, analysis_profile=profile)
     data = ar2418.write([replace(header, series=tuple(lists))], ar2418.Dialect.GATEWAY)
     return Edition((NamedFile(kind.file_name(segment.period), data), *supplier_files), reasons)
+
+
+def _nothing_to_show(lists: tuple[Series, ...]) -> Message:
+    if lists and all(series.kind is Kind.INTERVAL for series in lists):
+        return Message("TRuDI shows only meter readings, and these are interval values.")
+    return Message("There is no valid reading that TRuDI could show.")
 
 
 def _supplier_files(

@@ -18,6 +18,7 @@ from billing.engine.schedule import instants_of
 from billing.engine.tariff import Tariff
 from billing.engine.timeline import Timeline, timeline_of
 from ddd.values.clock import HOUR, Int64s
+from ddd.values.messages import Message
 from ddd.values.obis import ERROR_REGISTER, Obis
 from ddd.values.periods import Period
 from ddd.values.readings import Flags
@@ -164,7 +165,10 @@ class Conditions:
             return np.zeros(len(pieces), dtype=bool), np.zeros(len(pieces), dtype=bool)
         row = np.searchsorted(load.start, pieces.start, side="right") - 1
         is_known = (row >= 0) & (pieces.end <= load.end[row])
-        return _is_met(limit, load)[row] & is_known, is_known
+        is_met, is_undecided = _is_met(limit, load)
+        if is_undecided[0] and limit.over != limit.under:
+            flows.warnings.append(_starts_undecided(load[is_undecided]))
+        return is_met[row] & is_known, is_known
 
 
 def _outward(limit: LoadLimit, during: int | None) -> tuple[Decimal, bool]:
@@ -175,16 +179,23 @@ def _exponent_of(limit: Decimal) -> int:
     return int(limit.normalize().as_tuple().exponent)
 
 
-def _is_met(limit: LoadLimit, load: Bookings) -> Flags:
-    """With hysteresis: the last interval that crossed either value decides."""
+def _is_met(limit: LoadLimit, load: Bookings) -> tuple[Flags, Flags]:
+    """The last interval that crossed either value decides. Also gives where none has so far."""
     durations, kind = np.unique(load.end - load.start, return_inverse=True)
     per_watt = [Fraction(d, HOUR) / Fraction(10) ** load.exponent for d in durations.tolist()]
     over = np.array([min(floor(Fraction(limit.over) * factor), 2**62) for factor in per_watt])
     under = np.array([min(ceil(Fraction(limit.under) * factor), 2**62) for factor in per_watt])
     is_over, is_under = load.amount > over[kind], load.amount < under[kind]
     deciding = np.maximum.accumulate(np.where(is_over | is_under, np.arange(len(load)), 0))
-    met: Flags = (is_over if limit.is_rising else is_under)[deciding]
-    return met
+    return (is_over if limit.is_rising else is_under)[deciding], ~(is_over | is_under)[deciding]
+
+
+def _starts_undecided(load: Bookings) -> Message:
+    return Message(
+        "In {period} the load lies between a threshold's two values, and the load before is not "
+        "looked at. The threshold counts as not met there; a gateway may have it as met.",
+        period=load.covered,
+    )
 
 
 def _split(bookings: Bookings, total: Int64s, cuts: list[int]) -> tuple[Bookings, Int64s]:

@@ -65,6 +65,19 @@ class Tariff:
         """Whether the quantity is end minus start, whatever lies between."""
         return self.taf in (Taf.TOTAL, Taf.DAILY_VALUES)
 
+    def without_stages(self) -> "Tariff":
+        """Only how the meters are joined and scaled."""
+        return Tariff(
+            name=self.name,
+            tariff_id=self.tariff_id,
+            taf=Taf.LOAD_PROFILE,
+            stages=(),
+            default_stage=0,
+            formulas=self.formulas,
+            factors=self.factors,
+            applies_delivered_factors=self.applies_delivered_factors,
+        )
+
     def stage(self, number: int) -> Stage:
         return next(stage for stage in self.stages if stage.number == number)
 

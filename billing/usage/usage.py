@@ -13,7 +13,6 @@ from billing.engine.events import Occurrence
 from billing.engine.history import History
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase, Registers
-from billing.engine.tariff import Tariff
 from billing.engine.timeline import Timeline, timeline_of
 from billing.usage.lists import lists_of
 from ddd.values.clock import END_OF_TIME, Int64s
@@ -22,7 +21,7 @@ from ddd.values.obis import TOTAL_REGISTER, Obis
 from ddd.values.periods import Period, hull, union
 from ddd.values.readings import Flags
 from ddd.values.series import Kind, Series, exact_sum
-from ddd.values.status import Quality, Taf
+from ddd.values.status import Quality
 from ddd.values.units import Unit, scaled
 
 
@@ -183,19 +182,7 @@ def _fixed_register(phase: Phase, quantity: Obis, faults: list[Message]) -> int 
 
 def _unstaged(phase: Phase) -> Phase:
     """Keeps the factors and formulas. A TAF1 tariff would give one advance for the whole phase."""
-    if (tariff := phase.tariff) is None:
-        return phase
-    wiring = Tariff(
-        name=tariff.name,
-        tariff_id=tariff.tariff_id,
-        taf=Taf.LOAD_PROFILE,
-        stages=(),
-        default_stage=0,
-        formulas=tariff.formulas,
-        factors=tariff.factors,
-        applies_delivered_factors=tariff.applies_delivered_factors,
-    )
-    return Phase(phase.period, wiring)
+    return Phase(phase.period, phase.tariff and phase.tariff.without_stages())
 
 
 def _flows_of(quantity: Obis, result: Registers) -> list[tuple[Series, Bookings]]:

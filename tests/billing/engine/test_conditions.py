@@ -46,6 +46,15 @@ class TestThresholds:
         series = meter(NOON, [900, 1000, 1100, 800, 750, 700, 900])
         assert stages("thresholds.yaml", series) == {1: 900 + 1000 + 700 + 900, 2: 1100 + 800 + 750}
 
+    def test_say_so_where_the_load_before_the_period_would_decide(self):
+        # 3.6, 3.2 and 4.4 kW, and then 2.8, 3.2 and 4.4 kW
+        undecided, decided = (meter(NOON, [first, 800, 1100]) for first in (900, 700))
+
+        warning = said(compute(example("thresholds.yaml"), undecided))
+
+        assert "12:00+01:00 – 2025-01-08 12:30+01:00 the load lies between" in warning
+        assert "lies between" not in said(compute(example("thresholds.yaml"), decided))
+
     def test_may_be_met_below_a_value(self):
         model = "{name: T, stages: [A, B], thresholds: {stage: B, below: 100 W, until: 200 W}}"
         assert stages(model, meter(NOON, [30, 20, 50, 51, 25])) == {1: 30 + 51 + 25, 2: 20 + 50}
