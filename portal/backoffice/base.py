@@ -25,6 +25,7 @@ class Tool(NamedTuple):
     route: str
     permission: str
     icon: str
+    fits: Callable[[Any], bool] = lambda _row: True
 
 
 class Related(NamedTuple):

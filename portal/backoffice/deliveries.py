@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from ddd.deliveries import processing, receiving
-from ddd.deliveries.instructions import Instructions
+from ddd.deliveries.instructions import FIELDS, Instructions
 from ddd.deliveries.models import ClientCertificate, Delivery, Sender
 from ddd.deliveries.senders import sender_changed
 from ddd.formats.archives import NamedFile, read_limited
@@ -98,6 +98,12 @@ class UploadForm(DryRunForm):
     time_reference = _optional(_("Seconds index and its time (INDEX=TIME)"))
     public_key = _optional(_("Public key from the meter's plate"))
     log = _optional(_("Log entries are from the"), *Book.choices[:2])
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        """The readers' messages name these as the command line does."""
+        super().__init__(*arguments, **options)
+        for name in set(FIELDS) & set(self.fields):
+            self.fields[name].help_text = f"--{name.replace('_', '-')}"
 
 
 @admin.register(Delivery)

@@ -100,7 +100,13 @@ class BillAdmin(ReadOnlyAdmin):
     fields = [*list_display, "why", "filed_at", "tariff", "replaces"]
     search_fields = ["invoice_number", "contract__usage_point__key"]
     row_tools = [
-        Tool(_("Put on hold"), "admin:hold-bill", MAY_HOLD, "lock"),
+        Tool(
+            _("Put on hold"),
+            "admin:hold-bill",
+            MAY_HOLD,
+            "lock",
+            lambda bill: not hasattr(bill, "hold"),
+        ),
         Tool(_("Download all evidence"), "admin:bill-package", MAY_HOLD, "download"),
     ]
     related = [

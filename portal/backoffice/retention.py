@@ -80,8 +80,9 @@ class HoldAdmin(ReadOnlyAdmin):
             return redirect(url_of(bill))
 
         title, subtitle = _("Put on hold"), f"{bill} · {bill.contract}"
+        page = self.admin_site.get_model_admin(Bill)
         return form_page(
-            self, request, HoldForm, act, title=title, subtitle=subtitle, permissions=[MAY_HOLD]
+            page, request, HoldForm, act, title=title, subtitle=subtitle, permissions=[MAY_HOLD]
         )
 
     def package(self, request: HttpRequest, pk: int) -> HttpResponse:
@@ -135,8 +136,9 @@ class ExportAdmin(ReadOnlyAdmin):
 
         subtitle = _("All that is held about %(name)s, as one zip.") % {"name": customer}
         title, needed = _("Export data"), [MAY_EXPORT]
+        page = self.admin_site.get_model_admin(Customer)
         return form_page(
-            self, request, forms.Form, act, title=title, subtitle=subtitle, permissions=needed
+            page, request, forms.Form, act, title=title, subtitle=subtitle, permissions=needed
         )
 
     @fresh
@@ -159,7 +161,7 @@ class ExportAdmin(ReadOnlyAdmin):
             return redirect("admin:masterdata_customer_changelist")
 
         return form_page(
-            self,
+            self.admin_site.get_model_admin(Customer),
             request,
             ErasureForm,
             act,

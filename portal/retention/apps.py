@@ -14,4 +14,6 @@ class RetentionConfig(AppConfig):
 
         checks.register(check_period)
         queue.register(expiry.EXPIRE, expiry.expire)
-        queue.register(exports.BUILD, exports.build, on_failure=exports.mark_failed)
+        queue.register(
+            exports.BUILD, exports.build, on=queue.REQUESTS, on_failure=exports.mark_failed
+        )

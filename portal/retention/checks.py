@@ -10,13 +10,10 @@ _HINT = (
 
 
 def check_period(**_: object) -> list[CheckMessage]:
-    """An installation with a public address is taken to be in production."""
     if settings.RETENTION_YEARS == FOREVER or retention_years() is not None:
         return []
     if settings.RETENTION_YEARS:
-        problem = "DDD_RETENTION_YEARS must be a number from 1 to 30."
-    elif settings.ALLOWED_HOSTS[0] in ("localhost", "127.0.0.1", "::1") or settings.IS_DEMO:
-        return []
-    else:
-        problem = "An installation with a public address must state DDD_RETENTION_YEARS."
-    return [Error(problem, hint=_HINT, id="portal.E200")]
+        return [Error("DDD_RETENTION_YEARS must be from 1 to 30.", _HINT, id="portal.E200")]
+    if settings.IS_PRODUCTION:
+        return [Error("Production must state DDD_RETENTION_YEARS.", _HINT, id="portal.E200")]
+    return []

@@ -12,6 +12,7 @@ from django.db.models import Model, Q, QuerySet
 from ddd.masterdata.periods import overlapping
 from ddd.readings.models import Channel
 from ddd.values.obis import Obis
+from portal.retention.mentions import mentioned_in
 from portal.retention.person import Person, inside
 
 Whose = Callable[[Person], Q]
@@ -71,8 +72,10 @@ _PERIOD = "starts_at ends_at"
 PERSONAL = [
     Personal("retention.Export", _customer(), "requested_at expires_at state"),
     Personal("retention.Hold", _customer("bill__contract__customer"), "bill placed_at"),
-    Personal("checks.DraftFile", _login("draft__user"), "name"),
-    Personal("checks.Draft", _login(), "user__username contract"),
+    Personal("api.KeyedRequest", mentioned_in("api.KeyedRequest"), "started_at"),
+    Personal("outgoing.Call", mentioned_in("outgoing.Call"), "requested_at"),
+    Personal("checks.DraftFile", _login("draft__user"), "name purpose"),
+    Personal("checks.Draft", _login(), "contract answers first_day last_day figures_text expires_at"),
     Personal("connect.ChangedDay", _customer("grant__customer"), "grant day changed_at"),
     Personal("connect.Grant", _customer(), "id third_party__name purpose given_at data_from ends_at ended_at end"),
     Personal("oauth2_provider.RefreshToken", _login(), "application__name created revoked"),
@@ -118,6 +121,8 @@ SHARED = {
 """Tables in which several people's data is mixed. `erasure` and `exports` treat each by itself."""
 
 IMPERSONAL = {
+    "api.Journal",
+    "api.Revision",
     "auth.Group",
     "auth.Permission",
     "connect.ThirdParty",
@@ -137,7 +142,6 @@ IMPERSONAL = {
     "masterdata.Supplier",
     "masterdata.UsagePoint",
     "oauth2_provider.Application",
-    "outgoing.Call",
     "outgoing.Destination",
     "readings.Channel",
     "tariffs.PriceUpload",
@@ -147,5 +151,8 @@ IMPERSONAL = {
     "trust.MeterKey",
     "trust.OperatorKey",
     "trust.RevocationList",
+    "webhooks.Bookmark",
+    "webhooks.Taken",
+    "webhooks.Webhook",
 }
 """About places, devices, companies and the service itself."""

@@ -32,7 +32,7 @@ def tools(context: template.RequestContext, opts: Any, row: Model | None = None)
         "tools": [
             (tool, reverse(tool.route, args=[row.pk] if row else []))
             for tool in offered
-            if context.request.user.has_perm(tool.permission)
+            if context.request.user.has_perm(tool.permission) and tool.fits(row)
         ]
     }
 
