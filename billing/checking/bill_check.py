@@ -6,7 +6,7 @@ from billing.checking.check import check
 from billing.checking.files import Request, gather_sources
 from billing.checking.report import report
 from ddd.formats.archives import NamedFile
-from ddd.values.messages import in_file
+from ddd.values.messages import InputError, in_file
 
 
 def check_bill(readings: NamedFile, **request: Any) -> dict[str, Any]:
@@ -15,6 +15,13 @@ def check_bill(readings: NamedFile, **request: Any) -> dict[str, Any]:
     with in_file(readings.name):
         result = check(gather_sources(readings, given))
         if faults := result.used.registers.faults:
+            if count := result.sources.signatures["invalid"]:
+                raise InputError(
+                    "{cause} Readings that do not count, as their signature is invalid or does "
+                    "not fit the given key: {count}.",
+                    cause=faults[0].cause,
+                    count=count,
+                )
             raise faults[0]
     # A document that was built without its prices still gives its quantities, and says why.
     files = given.prices or ([given.tariff] if given.tariff else [])

@@ -110,8 +110,11 @@ def _compute(flows: Flows, phases: Sequence[Phase], occurrences: Sequence[Occurr
         tariff = run[0].tariff
         flows = replace(flows, tariff=tariff, by_boundaries=_is_by_boundaries(run[0]))
         listed = [*map(quantity_of, flows.lists), *(tariff.formulas if tariff else ())]
+        staged = {s.obis.quantity for _, t in run if t for s in t.stages}.intersection(listed)
         for quantity in dict.fromkeys(listed):
-            result.include(book_quantity(quantity, run, flows, occurrences))
+            # A meter's own 1.8.1 must not be added to the tariff's 1.8.1, which comes from 1.8.0.
+            if quantity in staged or quantity.quantity not in staged:
+                result.include(book_quantity(quantity, run, flows, occurrences))
         _report_stages_without_list(result, run, set(listed))
         for period, tariff in run:
             if tariff:

@@ -24,6 +24,7 @@ POWER_UNITS = {
 }
 _ENERGY_UNITS = {power: energy for energy, power in POWER_UNITS.items()}
 _LAST_AVERAGE, _METER_READING = 5, 8
+_CURRENT = 255
 _NO_METER = ("", normalise_device_id(UNKNOWN))
 
 
@@ -35,6 +36,7 @@ def billable_lists(lists: Sequence[Series]) -> list[Series]:
 def choose_lists(lists: Sequence[Series]) -> tuple[list[Series], list[Message]]:
     """Where two lists tell of the same energy, only one counts, and a warning says which."""
     found = [energy for s in lists if s.origin is Origin.ORIGINAL and (energy := _as_energy(s))]
+    found = [series for series in found if not _is_stored_copy(series, found)]
     chosen: dict[int, Series] = {}
     warnings = []
     for position, series in sorted(enumerate(found), key=lambda item: _rank(item[1], found)):
@@ -124,6 +126,14 @@ def _from_mean_power(series: Series) -> Series:
         multiplier=np.zeros_like(power),
     )
     return replace(series, readings=readings, kind=Kind.INTERVAL, unit=_ENERGY_UNITS[series.unit])
+
+
+def _is_stored_copy(series: Series, lists: Sequence[Series]) -> bool:
+    """A meter keeps a register's earlier values under codes such as 1.8.0*01."""
+    current = series.obis._replace(history=_CURRENT)
+    return series.obis != current and any(
+        (other.obis, other.key.meter) == (current, series.key.meter) for other in lists
+    )
 
 
 def _is_same_energy(one: Series, other: Series) -> bool:

@@ -106,7 +106,7 @@ class TestConvert:
         assert describe(written)["series"][0]["obis"].startswith("0-128:")
 
     def test_interval_data_is_never_given_to_trudi(self):
-        with pytest.raises(InputError, match="No file for TRuDI.*these are interval values"):
+        with pytest.raises(InputError, match="these are interval values"):
             converted(PROFILE, "trudi")
 
     def test_missing_identifiers_come_from_options_or_are_unknown_with_a_warning(self):

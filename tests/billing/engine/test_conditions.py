@@ -279,3 +279,22 @@ class TestTransformerFactors:
         assert stages("{name: T, transformer_factors: delivered}", series) == {1: 500}
         assert stages("name: T", series) == {1: 10}
         assert "factor of 50, which is not applied" in said(compute("name: T", series))
+
+
+class TestAMetersFurtherRegisters:
+    def test_its_own_stages_are_not_added_to_those_of_the_tariff(self):
+        start = "2025-01-08 21:45"
+        lists = [
+            meter(start, [3, 4]),
+            meter(start, [3, 4], obis="1-0:1.8.1"),
+            meter(start, [0, 0], obis="1-0:1.8.2"),
+        ]
+
+        found = figures(compute(DAY_AND_NIGHT, *lists))
+
+        assert found == {"1.8.0": 7, "1.8.1": 3, "1.8.2": 4, "1.8.63": 0}
+
+    def test_its_earlier_values_are_not_added_to_the_current_ones(self):
+        lists = [meter(NOON, [3, 4]), meter(NOON, [0, 900], obis="1-0:1.8.0*1")]
+
+        assert figures(compute(DAY_AND_NIGHT, *lists))["1.8.0"] == 7

@@ -3,7 +3,10 @@ from decimal import Decimal
 
 import pytest
 
+from billing.checking.bill_check import check_bill
+from ddd.formats.archives import NamedFile
 from ddd.formats.gateway.sml import transport
+from ddd.formats.options import Options
 from ddd.values.clock import parse_instant
 from ddd.values.messages import InputError
 from ddd.values.readings import Detail
@@ -197,6 +200,13 @@ class TestEdl40Record:
 
         assert verdicts(contents) == [Verdict.MISMATCH]
         assert "another public key" in warnings(contents)
+
+    def test_is_not_billed_with_another_key_and_the_error_says_why(self):
+        later = sml.edl40_record(time=sml.EDL_FIELDS["time"] + 900)
+        file = NamedFile("records", frame(sml.edl40_record(), later))
+
+        with pytest.raises(InputError, match="does not fit the given key: 2"):
+            check_bill(file, options=Options(public_key=bytes(48)))
 
     @pytest.mark.parametrize("field", sml.EDL_FIELDS)
     def test_alone_turns_invalid_when_a_signed_field_changes(self, field):
