@@ -35,6 +35,7 @@ PROXY_ADDRESSES = env.list("DDD_PROXY_ADDRESSES", default=["127.0.0.1", "::1"])
 CLIENT_CERTIFICATE_HEADER = env.str("DDD_CLIENT_CERTIFICATE_HEADER", "")
 RETENTION_YEARS = env.str("DDD_RETENTION_YEARS", "").strip()
 INBOX_DIR = env.str("DDD_INBOX_DIR", "") or DATA_DIR / "inbox"
+OUTBOX_DIR = env.str("DDD_OUTBOX_DIR", "") or DATA_DIR / "outbox"
 FILE_STORE = env.str("DDD_FILE_STORE", "") or str(DATA_DIR / "files")
 S3 = {
     "endpoint": env.str("DDD_S3_ENDPOINT", ""),
@@ -56,6 +57,7 @@ INSTALLED_APPS = [
     "portal.pages.checks",
     "portal.webhooks",
     "portal.retention",
+    "billing.swiss",
     "billing.documents",
     "billing.tariffs",
     "ddd.quality",

@@ -32,7 +32,7 @@ from ddd.values.current import settled_by_receipt
 from ddd.values.identifiers import normalise_device_id, normalise_id
 from ddd.values.messages import InputError, Message, in_file
 from ddd.values.periods import Period
-from ddd.values.series import Origin, Series, gather, merge
+from ddd.values.series import Series, gather, merge
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -64,7 +64,7 @@ def gather_sources(readings: NamedFile, request: Request) -> Sources:
     named = [supplier.header.usage_point_id if supplier else ""]
     named += [i.usage_point_id for i in invoices if request.invoice_number in ("", i.number)]
     meterings = _of_one_usage_point(every, request.usage_point, named)
-    lists = [s for m in meterings for s in m.series if s.origin is not Origin.COMPUTED]
+    lists = [s for m in meterings for s in m.series if not s.is_recomputable]
     if not (merged := merge(lists)):
         raise no_readings(every)
     invoice = _invoice_for(meterings[0], invoices, request.invoice_number)

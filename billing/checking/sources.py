@@ -17,7 +17,7 @@ from ddd.formats.options import Options
 from ddd.formats.records import Metering
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period, hull
-from ddd.values.series import Origin, Series
+from ddd.values.series import Series
 from ddd.values.verdicts import Outcome
 
 
@@ -78,7 +78,7 @@ def sources_of(document: Document, period: Period | None = None) -> Sources:
         )
     sources = Sources(
         period=period.overlap(document.period) or hull(phase.period for phase, _ in phases),
-        lists=[series for series in document.lists() if series.origin is not Origin.COMPUTED],
+        lists=[series for series in document.lists() if not series.is_recomputable],
         phases=phases,
         meters=document.meters(),
         occurrences=document.occurrences(),

@@ -35,7 +35,9 @@ def billable_lists(lists: Sequence[Series]) -> list[Series]:
 
 def choose_lists(lists: Sequence[Series]) -> tuple[list[Series], list[Message]]:
     """Where two lists tell of the same energy, only one counts, and a warning says which."""
-    found = [energy for s in lists if s.origin is Origin.ORIGINAL and (energy := _as_energy(s))]
+    sources = [s for s in lists if s.origin is Origin.ORIGINAL]
+    sources += [s for s in lists if s.key.is_band_profile]  # last, so that a measured curve wins
+    found = [energy for s in sources if (energy := _as_energy(s))]
     found = [series for series in found if not _is_stored_copy(series, found)]
     chosen: dict[int, Series] = {}
     warnings = []
@@ -106,7 +108,7 @@ def _as_energy(series: Series) -> Series | None:
         return None
     if obis.is_electricity:
         obis = obis._replace(channel=0, processing=_METER_READING)
-    return replace(series, obis=obis)
+    return replace(series, obis=obis, origin=Origin.ORIGINAL)
 
 
 def _from_mean_power(series: Series) -> Series:

@@ -67,7 +67,8 @@ class Access:
         periods = union(
             c.period for c in self.contracts if Direction(c.direction).covers(channel.obis)
         )
-        if self.viewer.role is Role.SUPPLIER:
+        # A band profile tells a supplier no more than the quantities that it bills.
+        if self.viewer.role is Role.SUPPLIER and not channel.is_band_profile:
             granted = [profile.period for profile in self._profiles if _sends(profile, channel)]
             return [part for period in periods for part in period.within(granted)]
         return periods

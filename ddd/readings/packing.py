@@ -20,17 +20,28 @@ _TARGET, _CAPTURE = COLUMNS.index("target"), COLUMNS.index("capture")
 _PLANES = len(COLUMNS) * _WIDTH
 
 
-def pack_numbers(readings: Readings) -> bytes:
-    """Differences, split into byte planes; planes that are all zero are left out."""
+def pack_numbers(readings: Readings, starts: Sequence[int] = (0,)) -> list[bytes]:
+    """For each run: differences, split into byte planes; planes that are all zero are left out."""
     matrix = np.array([getattr(readings, name) for name in COLUMNS], dtype="<i8")
     matrix[_CAPTURE] -= matrix[_TARGET]
-    steps = np.diff(matrix)
+    firsts = np.ascontiguousarray(matrix[:, starts].T)
+    varying = np.flatnonzero((matrix != matrix[:, :1]).any(axis=1))
+    steps = np.diff(matrix[varying], prepend=0)
+    steps[:, starts] = 0  # no step leads into a run
     zigzag = (steps << 1) ^ (steps >> 63)  # small negative steps get small codes too
-    by_byte = zigzag.view(np.uint8).reshape(len(COLUMNS), -1, _WIDTH).transpose(0, 2, 1)
-    planes = by_byte.reshape(_PLANES, len(readings) - 1)
-    is_used = planes.any(axis=1)
-    body = matrix[:, 0].tobytes() + np.packbits(is_used).tobytes() + planes[is_used].tobytes()
-    return _HEAD.pack(VERSION, len(readings)) + zlib.compress(body)
+    bits = np.zeros((len(starts), len(COLUMNS)), dtype="<i8")
+    bits[:, varying] = np.bitwise_or.reduceat(zigzag, starts, axis=1).T
+    is_used = bits.view(np.uint8) != 0
+    heads = np.hstack([firsts.view(np.uint8), np.packbits(is_used, axis=1)])
+    used = np.flatnonzero(is_used.any(axis=0))
+    octets = zigzag.view(np.uint8).reshape(len(varying), len(readings), _WIDTH)
+    planes = octets[np.searchsorted(varying, used // _WIDTH), :, used % _WIDTH]
+    runs = zip(heads, is_used[:, used], pairwise([*starts, len(readings)]), strict=True)
+    return [
+        _HEAD.pack(VERSION, stop - first)
+        + zlib.compress(head.tobytes() + planes[:, first + 1 : stop].compress(own, 0).tobytes())
+        for head, own, (first, stop) in runs
+    ]
 
 
 def pack_details(readings: Readings) -> bytes:

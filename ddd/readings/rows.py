@@ -58,6 +58,12 @@ def series_of(channel: Channel, readings: Readings, period_seconds: int | None =
     )
 
 
+def day_starts(readings: Readings) -> list[int]:
+    """Where each UTC day starts among readings that are in order."""
+    starts: list[int] = np.flatnonzero(np.diff(readings.target // DAY, prepend=-1)).tolist()
+    return starts
+
+
 def append(
     channel: Channel,
     readings: Readings,
@@ -66,7 +72,7 @@ def append(
     gateway: Gateway | None = None,
 ) -> None:
     """`readings` are in order. Signed ones wait for their check against that gateway."""
-    starts = np.flatnonzero(np.diff(readings.target // DAY, prepend=-1)).tolist()
+    starts = day_starts(readings)
     days = [readings[first:stop] for first, stop in pairwise([*starts, len(readings)])]
     rows = [
         DayOfReadings(
@@ -75,10 +81,10 @@ def append(
             period_seconds=period_seconds,
             message=message,
             has_fatal_error=bool((day.status == Status.FATAL_ERROR).any()),
-            numbers=packing.pack_numbers(day),
+            numbers=numbers,
             details=packing.pack_details(day.without(Detail.VERDICT)),
         )
-        for day in days
+        for day, numbers in zip(days, packing.pack_numbers(readings, starts), strict=True)
     ]
     DayOfReadings.objects.bulk_create(rows, batch_size=500)
     if readings.is_signed.any():

@@ -11,6 +11,7 @@ import numpy as np
 from ddd.values import grid
 from ddd.values.clock import QUARTER_HOUR, Int64s
 from ddd.values.current import current
+from ddd.values.directions import Direction
 from ddd.values.identifiers import normalise_device_id
 from ddd.values.messages import InputError, Message
 from ddd.values.obis import Obis
@@ -20,6 +21,7 @@ from ddd.values.units import Unit, scaled
 
 COMPUTED_HERE = "computed-by-ddd"
 """Stands in the logical name of our own lists, where a gateway names its profile."""
+BAND_PROFILES = {Direction.IMPORT: Obis(1, 0, 1, 29, 0), Direction.FEED_IN: Obis(1, 0, 2, 29, 0)}
 
 
 class Kind(StrEnum):
@@ -44,6 +46,11 @@ class ChannelKey(NamedTuple):
     origin: Origin
     derivation: str
     """For derived lists, the logical name, which names the evaluation profile."""
+
+    @property
+    def is_band_profile(self) -> bool:
+        """Computed, but it stands in for a measured curve. Our other lists only repeat one."""
+        return self.origin is Origin.COMPUTED and self.obis in BAND_PROFILES.values()
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -100,6 +107,11 @@ class Series:
     def is_meter_register(self) -> bool:
         """Whether the difference of two of its readings is a quantity."""
         return self.kind is Kind.REGISTER and self.unit.accumulates
+
+    @property
+    def is_recomputable(self) -> bool:
+        """Whether we computed it from other lists, so that it must not count beside them."""
+        return self.origin is Origin.COMPUTED and not self.key.is_band_profile
 
     def with_readings(self, readings: Readings) -> "Series":
         return replace(self, readings=readings)

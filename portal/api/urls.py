@@ -12,6 +12,7 @@ from portal.api import (
     logs,
     masterdata,
     prices,
+    swiss,
     tariffs,
     usage_points,
     webhooks,
@@ -29,6 +30,9 @@ router.register("prices", prices.Prices, "prices")
 router.register("bills", bills.Bills, "bills")
 router.register("webhooks", webhooks.Webhooks, "webhooks")
 router.register("deliveries", deliveries.Deliveries, "deliveries")
+router.register("swiss-readings", swiss.Readings, "swiss-readings")
+router.register("swiss-messages", swiss.Messages, "swiss-messages")
+router.register("swiss-processes", swiss.Processes, "swiss-processes")
 
 _EDITION = "files/<uuid:version_id>/<slug:edition>"
 urlpatterns = [

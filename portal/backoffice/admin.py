@@ -10,6 +10,7 @@ from portal.backoffice import (
     operation,
     quality,
     retention,
+    swiss,
     trust,
     webhooks,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "operation",
     "quality",
     "retention",
+    "swiss",
     "trust",
     "webhooks",
 ]

@@ -12,6 +12,8 @@ class Section(NamedTuple):
     pages: str
     """Models as `app.model`, and the names of other routes."""
     is_tab: bool = False
+    is_swiss: bool = False
+    """Only for an operator who has a Swiss grid area."""
 
     @property
     def routes(self) -> list[str]:
@@ -63,5 +65,11 @@ SECTIONS = [
     Section(
         _("Data protection"), "lock", "retention retention.hold retention.export erasure.tombstone"
     ),
-    Section(_("Operation"), "tools", "audit.auditentry jobs.job"),
+    Section(
+        _("Swiss master data"),
+        "list",
+        "swiss.site swiss.balancegroup swiss.membership swiss.powerofattorney swiss.billingaddress",
+        is_swiss=True,
+    ),
+    Section(_("Operation"), "tools", "audit.auditentry jobs.job swiss.gridarea"),
 ]

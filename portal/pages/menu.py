@@ -1,5 +1,6 @@
 """Each role's menu."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from django.urls import reverse
@@ -8,6 +9,7 @@ from django_stubs_ext import StrOrPromise
 
 from portal.accounts.models import User
 from portal.backoffice.sections import SECTIONS
+from portal.pages.swiss.access import has_areas, reads_a_meter
 
 
 class Entry(NamedTuple):
@@ -18,6 +20,7 @@ class Entry(NamedTuple):
     """Also in the phone's tab bar, which has room for four."""
     also: tuple[str, ...] = ()
     """Further routes whose pages lie under this entry."""
+    needs: Callable[[User], bool] | None = None
 
     @property
     def url(self) -> str:
@@ -28,6 +31,7 @@ _CUSTOMER: list[Entry] = [
     Entry(_("Overview"), "overview", "home", is_tab=True),
     Entry(_("Consumption"), "consumption", "chart", is_tab=True),
     Entry(_("Readings"), "readings", "meter"),
+    Entry(_("Read your meter"), "self-reading", "plus", needs=reads_a_meter),
     Entry(_("Tariff"), "tariff", "tag"),
     Entry(_("Bill check"), "bills", "shield", is_tab=True),
     Entry(_("Files"), "documents", "file", is_tab=True),
@@ -41,11 +45,17 @@ _SUPPLIER: list[Entry] = [
     Entry(_("Bills"), "supplier-bills", "euro", is_tab=True),
     Entry(_("Prices and events"), "supplier-prices", "chart"),
     Entry(_("Files"), "documents", "file"),
+    Entry(_("Swiss market"), "swiss", "calendar", needs=has_areas),
     Entry(_("Webhooks"), "webhooks", "share"),
 ]
 _STAFF: list[Entry] = [
     Entry(_("Today"), "admin:index", "home", is_tab=True),
-    *(Entry(s.label, s.routes[0], s.icon, s.is_tab, tuple(s.routes[1:])) for s in SECTIONS),
+    Entry(_("Swiss balancing"), "swiss", "calendar", needs=has_areas),
+    *(
+        Entry(s.label, first, s.icon, s.is_tab, tuple(others), has_areas if s.is_swiss else None)
+        for s in SECTIONS
+        for first, *others in [s.routes]
+    ),
 ]
 _EVERYONE: list[Entry] = [
     Entry(_("Account"), "account", "user"),
@@ -54,7 +64,8 @@ _EVERYONE: list[Entry] = [
 
 def entries_for(user: User) -> list[Entry]:
     roles = [(user.customer_id, _CUSTOMER), (user.supplier_id, _SUPPLIER), (user.is_staff, _STAFF)]
-    return [*next((entries for has_role, entries in roles if has_role), []), *_EVERYONE]
+    own = next((entries for has_role, entries in roles if has_role), [])
+    return [entry for entry in (*own, *_EVERYONE) if not entry.needs or entry.needs(user)]
 
 
 def entry_at(path: str, entries: list[Entry]) -> Entry | None:

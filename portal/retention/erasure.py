@@ -5,6 +5,7 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 
+from billing.swiss.reports import is_still_balanced
 from ddd.audit import trail
 from ddd.audit.models import AuditEntry
 from ddd.deliveries.discarding import discard
@@ -15,6 +16,7 @@ from ddd.erasure.models import Reason
 from ddd.erasure.tombstones import release_files
 from ddd.jobs import queue
 from ddd.masterdata.models import Customer, EvaluationProfile, UsagePoint
+from ddd.values.clock import to_instant
 from ddd.values.messages import InputError, Message
 from portal.accounts import sending
 from portal.accounts.models import Mailing
@@ -32,6 +34,11 @@ def obstacles(originals: Originals, *, now: datetime) -> list[Message]:
         Message("The contract {contract} has not ended. Give it an end first.", contract=contract)
         for contract in person.contracts
         if contract.ends_at is None or contract.ends_at > now
+    ]
+    running += [
+        Message("The contract {contract} can still be corrected in Swiss balancing.", contract=c)
+        for c in person.contracts
+        if c.ends_at and c.ends_at <= now and is_still_balanced(c, to_instant(now))
     ]
     proving = Coverage.objects.filter(
         delivery__in=originals.all(),

@@ -12,6 +12,7 @@ from django.db.models import Model, Q, QuerySet
 from ddd.masterdata.periods import overlapping
 from ddd.readings.models import Channel
 from ddd.values.obis import Obis
+from ddd.values.periods import Period
 from portal.retention.mentions import mentioned_in
 from portal.retention.person import Person, inside
 
@@ -54,6 +55,25 @@ def _finding(person: Person) -> Q:
     return _channel(person) | Q(person.at_home("usage_point", inside), channel=None)
 
 
+def _at_site(site: str, condition: Callable[[Period], Q]) -> Whose:
+    """Rows of a Swiss site that meet the condition for the time of one of the contracts."""
+
+    def whose(person: Person) -> Q:
+        own = (
+            Q(condition(contract.period), **{f"{site}__direction": contract.direction})
+            & Q(**{f"{site}__usage_point": contract.usage_point_id})
+            for contract in person.contracts
+        )
+        return Q(Q(pk__in=[]), *own, _connector=Q.OR)
+
+    return whose
+
+
+def _taken_in(period: Period) -> Q:
+    """The reading at a move is the neighbour's too."""
+    return Q(taken_at__gt=period.starts_at, taken_at__lt=period.ends_at)
+
+
 def _session(person: Person) -> Q:
     return Q(pk__in=UserSession.objects.filter(_login()(person)).values("session_key"))
 
@@ -83,6 +103,14 @@ PERSONAL = [
     Personal("oauth2_provider.IDToken", _login(), "application__name created expires"),
     Personal("oauth2_provider.Grant", _login(), "application__name created expires"),
     Personal("oauth2_provider.DeviceGrant", _login(), "expires status"),
+    Personal("swiss.Outgoing", _customer("process__contract__customer"), f"name recipient {_PERIOD} created_at"),
+    Personal("swiss.Step", _customer("process__contract__customer"), "process at state"),
+    Personal("swiss.Process", _CONTRACT, "id contract kind state requester__name effective_on name address created_at"),
+    Personal("swiss.PowerOfAttorney", _customer(), f"usage_point__identifier supplier__name {_PERIOD}"),
+    Personal("swiss.BillingAddress", _CONTRACT, "contract name address"),
+    Personal("swiss.Invoiced", _at_site("site", inside), f"site__usage_point__identifier {_PERIOD} high_wh low_wh"),
+    Personal("swiss.Profile", _at_site("site", inside), f"site__usage_point__identifier {_PERIOD} high_wh low_wh is_read is_current"),
+    Personal("swiss.Reading", _at_site("meter__site", _taken_in), "meter__installation__meter__identifier taken_at high_wh low_wh source state"),
     Personal("documents.StoredEdition", _version("version__"), "version name"),
     Personal("documents.Version", _version(""), f"id document number name sha256 {_PERIOD} built_at withdrawn_at"),
     Personal("documents.Document", _CONTRACT, f"id contract bill kind {_PERIOD} state requested_at"),
@@ -144,6 +172,16 @@ IMPERSONAL = {
     "oauth2_provider.Application",
     "outgoing.Destination",
     "readings.Channel",
+    "swiss.BalanceGroup",
+    "swiss.Classification",
+    "swiss.Dispatch",
+    "swiss.GridArea",
+    "swiss.Interconnection",
+    "swiss.Membership",
+    "swiss.Quarter",
+    "swiss.Site",
+    "swiss.SiteMeter",
+    "swiss.TariffTimes",
     "tariffs.PriceUpload",
     "tariffs.TariffVersion",
     "trust.Authority",

@@ -3,6 +3,8 @@
 from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
 from django.utils import timezone
 
+from billing.swiss.models import Outgoing, Process
+from billing.swiss.outbox import write_file
 from billing.tariffs.models import Assignment
 from billing.tariffs.prices import upload_prices
 from billing.tariffs.uploads import upload_tariff
@@ -19,6 +21,7 @@ from portal.retention import exports
 from portal.webhooks.managing import request_webhook
 from tests.support.logins import PASSWORD, add_login, add_passkey
 from tests.support.pricing import price_file
+from tests.support.swiss import Valley
 from tests.support.world import NOW, OPERATOR, days, supplier_file
 
 _WEEK = days("2025-01-13", "2025-01-19")
@@ -33,6 +36,7 @@ class Scene:
         self._add_logins()
         self._add_data()
         self._add_account()
+        self._add_swiss_area()
         self.exports = {"own": self._export(self.users["customer"]), "back-office": self._export()}
         self._add_grant()
         self.secrets = [
@@ -84,6 +88,20 @@ class Scene:
         export = exports.request_export(self.customer, login=login, actor="test", now=now)
         exports.build(export.pk, now)
         return export
+
+    def _add_swiss_area(self):
+        self.area = Valley().area
+        point, supplier = self.contract.usage_point, self.contract.supplier
+        self.site = self.area.site_set.create(usage_point=point, annual_kwh=1)
+        meter = self.site.meters.create(installation=point.meterinstallation_set.first())
+        self.reading = meter.readings.create(taken_at=_WEEK.ends_at, high_wh=1, state="doubted")
+        self.process = Process.objects.create(
+            kind="load_metering", requester=supplier, direction=1, created_at=NOW
+        )
+        self.message = Outgoing(area=self.area, supplier=supplier, role="DDQ", contents={})
+        self.message.starts_at = self.message.created_at = NOW
+        self.message.is_replacement = False
+        write_file(self.message, lambda head: b"<a/>").save()
 
     def _add_account(self):
         user, now = self.users["customer"], timezone.now()

@@ -24,7 +24,8 @@ def rows(draw):
 class TestPacking:
     @given(st.lists(rows(), max_size=3))
     def test_loses_nothing_of_any_rows(self, parts):
-        read = packing.unpack([(packing.pack_numbers(p), packing.pack_details(p)) for p in parts])
+        rows = [(*packing.pack_numbers(p), packing.pack_details(p)) for p in parts]
+        read = packing.unpack(rows)
 
         written = Readings.join(parts)
         for name in COLUMNS:
@@ -36,10 +37,10 @@ class TestPacking:
         values = np.random.default_rng(0).integers(0, 3000, 96).cumsum()
         day = Readings.of(target=1_736_118_000 + 900 * np.arange(96), value=values, source=12)
 
-        assert len(packing.pack_numbers(day)) < 3 * 96
+        assert len(packing.pack_numbers(day)[0]) < 3 * 96
 
     def test_refuses_a_later_format(self):
-        packed = packing.pack_numbers(Readings.of(target=[1]))
+        (packed,) = packing.pack_numbers(Readings.of(target=[1]))
 
         with pytest.raises(ValueError, match="format 2"):
             packing.unpack([(b"\x02" + packed[1:], b"")])

@@ -1,0 +1,1 @@
+"""Swiss balancing: from quarterly readings to band profiles, sums and messages."""

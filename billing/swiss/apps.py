@@ -1,0 +1,15 @@
+from django.apps import AppConfig
+from django.utils.translation import gettext_lazy as _
+
+
+class SwissConfig(AppConfig):
+    name = "billing.swiss"
+    verbose_name = _("Swiss balancing")
+
+    def ready(self) -> None:
+        from billing.documents import planning
+        from billing.swiss import changes, running
+        from ddd.jobs import queue
+
+        queue.register(changes.RUN, running.run, on=queue.REQUESTS)  # it has deadlines
+        planning.listen(changes.usage_point_changed)

@@ -1,0 +1,60 @@
+"""Marks what has to be computed or sent again. Call these in the transaction of the change."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from django.db.models import F
+
+from billing.swiss.models import Dispatch, GridArea, Interconnection, Site
+from ddd.jobs import queue
+from ddd.masterdata.periods import overlapping
+from ddd.values.periods import ALWAYS, Period
+
+RUN = "swiss.run"
+"""Each area's one job. It asks for its own next run, so without an area nothing ever runs."""
+
+_PAUSE = timedelta(seconds=20)  # so that a file's many changes give one correction, not many
+
+
+def usage_point_changed(usage_point_id: int, period: Period, now: datetime) -> None:
+    """Its readings or its master data."""
+    sites = Site.objects.filter(usage_point=usage_point_id)
+    borders = Interconnection.objects.filter(usage_point=usage_point_id)
+    if area_ids := set(sites.values_list("area").union(borders.values_list("area"))):
+        sites.update(is_stale=True)
+        _look_again([area_id for (area_id,) in area_ids], period, now=now, due_at=now + _PAUSE)
+
+
+def site_changed(site: Site, *, now: datetime) -> None:
+    Site.objects.filter(pk=site.pk).update(is_stale=True)
+    _look_again([site.area_id], ALWAYS, now=now, due_at=now)
+
+
+def readings_changed(site: Site, *, now: datetime) -> None:
+    """The roll-out will tell which months that touches."""
+    Site.objects.filter(pk=site.pk).update(is_stale=True)
+    queue.request(RUN, site.area_id, now=now)
+
+
+def area_changed(area: GridArea, *, now: datetime) -> None:
+    area.site_set.update(is_stale=True)
+    _look_again([area.pk], ALWAYS, now=now, due_at=now)
+
+
+def groups_changed(*, now: datetime) -> None:
+    _look_again(GridArea.objects.values_list("pk", flat=True), ALWAYS, now=now, due_at=now)
+
+
+def months_changed(area_id: int, period: Period) -> None:
+    months = Dispatch.objects.filter(overlapping(period), area=area_id, is_month=True)
+    months.update(changes=F("changes") + 1)
+
+
+def _look_again(
+    area_ids: Iterable[int], period: Period, *, now: datetime, due_at: datetime
+) -> None:
+    for area_id in sorted(area_ids):
+        months_changed(area_id, period)
+        # Never later than it was, or a stream of changes would put it off for ever.
+        sooner = queue.pending(RUN).filter(subject_id=area_id, due_at__lt=due_at).first()
+        queue.request(RUN, area_id, now=now, due_at=sooner.due_at if sooner else due_at)

@@ -1,0 +1,105 @@
+"""What a confirmed process changes, on its date."""
+
+from datetime import datetime
+
+from django.db import transaction
+
+from billing.engine.bands import ZURICH
+from billing.swiss import changes
+from billing.swiss.models import (
+    BillingAddress,
+    Category,
+    GridArea,
+    Membership,
+    Process,
+    Site,
+    Step,
+)
+from billing.swiss.reports import exceeds_limit
+from ddd.audit import trail
+from ddd.masterdata import succession
+from ddd.masterdata.models import Contract, Customer
+from ddd.values.clock import local_date, local_midnight, to_instant
+from ddd.values.messages import InputError, Message, messages_to_json
+from ddd.values.periods import Period
+
+Kind, State = Process.Kind, Process.State
+
+
+def move(
+    process: Process, state: State, *notes: Message, actor: str = trail.SYSTEM, now: datetime
+) -> None:
+    """To its next state, with an entry in its history."""
+    process.state = state
+    process.save()
+    Step.objects.create(process=process, at=now, state=state, notes=messages_to_json(notes))
+    trail.record(f"swiss_process.{state}", actor=actor, subject=process)
+
+
+def apply_due(area: GridArea, *, now: datetime) -> None:
+    today = local_date(to_instant(now), ZURICH)
+    due = Process.objects.filter(site__area=area, state=State.CONFIRMED, effective_on__lte=today)
+    for pk in due.order_by("effective_on", "pk").values_list("pk", flat=True):
+        with transaction.atomic():
+            if process := due.select_for_update(of=["self"]).filter(pk=pk).first():
+                try:
+                    with transaction.atomic():
+                        _apply(process, now)
+                except InputError as error:
+                    move(process, State.FAILED, error.message, now=now)
+                else:
+                    move(process, State.DONE, now=now)
+
+
+def _apply(process: Process, now: datetime) -> None:
+    site, contract, day = process.site, process.contract, process.effective_on
+    assert site and contract and day  # noqa: PT018
+    start = local_midnight(day, ZURICH)
+    if not contract.period.start <= start < contract.period.end:
+        raise InputError("The contract has changed, and no longer holds on that day.")
+    match process.kind:
+        case Kind.TERMINATION:
+            _change_supplier(process, contract, Period(start, contract.period.end))
+            earlier = site.classifications.filter(starts_on__lte=day).order_by("starts_on").last()
+            if earlier is None or earlier.category == Category.POOL:
+                is_large = exceeds_limit(site, site.annual_kwh * 1000)
+                _classify(site, process, Category.MEASURED if is_large else Category.PROFILE)
+        case Kind.ADDRESS:
+            customer = Customer.objects.filter(pk=contract.customer_id)
+            customer.update(name=process.name, postal_address=process.address)
+        case Kind.BILLING_ADDRESS:
+            address = {"name": process.name, "address": process.address}
+            BillingAddress.objects.update_or_create(contract=contract, defaults=address)
+        case Kind.LOAD_METERING:
+            _classify(site, process, Category.MEASURED)
+        case Kind.BALANCE_GROUP:
+            _assign(site, process)
+    changes.site_changed(site, now=now)
+
+
+def _change_supplier(process: Process, old: Contract, period: Period) -> None:
+    new = Contract(
+        usage_point_id=old.usage_point_id,
+        direction=old.direction,
+        customer_id=old.customer_id,
+        market_location=old.market_location,
+        taf=old.taf,
+        supplier=process.requester,
+        customer_number=process.customer_number,
+    )
+    succession.enter(new, period, own=[], rivals=[old], done=[])
+
+
+def _classify(site: Site, process: Process, category: Category) -> None:
+    site.classifications.update_or_create(
+        starts_on=process.effective_on, defaults={"category": category}
+    )
+
+
+def _assign(site: Site, process: Process) -> None:
+    Membership.objects.update_or_create(
+        supplier=process.requester,
+        site=site,
+        starts_on=process.effective_on,
+        defaults={"group": process.group},
+    )

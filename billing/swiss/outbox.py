@@ -1,0 +1,71 @@
+"""The outbox: stored messages, who may fetch them, and their copies in a folder."""
+
+import gzip
+import re
+from collections.abc import Callable
+from datetime import UTC
+from pathlib import Path
+
+from django.conf import settings
+from django.db.models import QuerySet
+
+from billing.swiss.models import Outgoing
+from ddd import filestore
+from ddd.formats.market.sdat_writer import Head, MarketRole, Party, Purpose
+from ddd.masterdata.access import Role, Viewer
+from ddd.values.clock import to_instant
+
+Kind = Outgoing.Kind
+
+_PURPOSES = {Kind.DAY.value: Purpose.INFORMATION, Kind.ANSWER.value: Purpose.DATA_REQUEST}
+
+
+def visible_messages(viewer: Viewer) -> QuerySet[Outgoing]:
+    messages = Outgoing.objects.defer("contents")
+    if viewer.role is Role.SUPPLIER:
+        return messages.filter(supplier=viewer.party_id)
+    return messages if viewer.role is Role.OPERATOR else messages.none()
+
+
+def write_file(message: Outgoing, write: Callable[[Head], bytes]) -> Outgoing:
+    """It is sent once the caller has saved it."""
+    role = MarketRole(message.role)
+    billing = (
+        Purpose.ENERGY_BILLING if role is MarketRole.SUPPLIER else Purpose.IMBALANCE_SETTLEMENT
+    )
+    head = Head(
+        document_id=message.public_id.hex[:28],
+        sender_eic=message.area.operator_eic,
+        receiver=Party(message.recipient, role),
+        created=to_instant(message.created_at),
+        purpose=_PURPOSES.get(message.kind, billing),
+        is_replacement=message.is_replacement,
+    )
+    parts = [
+        f"{message.created_at.astimezone(UTC):%Y%m%d_%H%M%S}",
+        head.sender_eic,
+        "E31" if message.kind == Kind.SUMS else "E66",
+        _as_name(message.recipient),
+        head.document_id,
+    ]
+    message.name = "_".join(parts) + ".xml"
+    message.file_key = filestore.save("outbox", gzip.compress(write(head), 1, mtime=0))
+    return message
+
+
+def content_of(message: Outgoing) -> bytes:
+    with filestore.open_file(message.file_key) as packed:
+        return gzip.decompress(packed.read())
+
+
+def copy_to_folder(area_id: int) -> None:
+    """Once each, so that whoever transports them may take them away."""
+    unfiled = Outgoing.objects.filter(area=area_id, is_in_folder=False)
+    for message in unfiled.defer("contents").order_by("pk"):
+        path = Path(settings.OUTBOX_DIR) / _as_name(message.recipient) / message.name
+        filestore.write_atomically(path, content_of(message))
+        unfiled.filter(pk=message.pk).update(is_in_folder=True)
+
+
+def _as_name(recipient: str) -> str:
+    return re.sub("[^0-9A-Za-z-]", "-", recipient)

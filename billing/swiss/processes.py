@@ -1,0 +1,156 @@
+"""Termination, master-data change and business-data request (HWK-CH 9.2)."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+
+from billing.engine.bands import ZURICH
+from billing.swiss import changes
+from billing.swiss.answers import answer, asked_period
+from billing.swiss.effects import move
+from billing.swiss.models import Membership, PowerOfAttorney, Process, Site
+from ddd.jobs import queue
+from ddd.masterdata.access import Role, Viewer, visible_contracts
+from ddd.masterdata.models import Contract, UsagePoint
+from ddd.masterdata.periods import overlapping
+from ddd.values.clock import local_date, local_midnight, to_instant
+from ddd.values.messages import InputError, Message
+from ddd.values.periods import Period
+
+Kind, State = Process.Kind, Process.State
+
+NEEDS: dict[str, tuple[str, ...]] = {
+    Kind.TERMINATION: ("effective_on", "customer_number"),
+    Kind.ADDRESS: ("effective_on", "name", "address"),
+    Kind.BILLING_ADDRESS: ("effective_on", "name", "address"),
+    Kind.LOAD_METERING: ("effective_on",),
+    Kind.BALANCE_GROUP: ("effective_on", "group"),
+    Kind.DATA_REQUEST: (),
+}
+"""The fields that a request of each kind must have, besides the metering point."""
+MAY_HAVE: dict[str, tuple[str, ...]] = {Kind.DATA_REQUEST: ("first_day", "last_day")}
+
+_MOST_YEARS_AHEAD = 5
+_NO_POWER = Message("No valid power of attorney for this metering point is on file.")
+
+
+def visible_processes(viewer: Viewer) -> QuerySet[Process]:
+    processes = Process.objects.select_related("requester", "group", "answer")
+    if viewer.role is Role.SUPPLIER:
+        return processes.filter(Q(requester=viewer.party_id) | Q(old_supplier=viewer.party_id))
+    return processes if viewer.role is Role.OPERATOR else processes.none()
+
+
+def valid_powers(supplier_id: int, now: datetime) -> QuerySet[PowerOfAttorney]:
+    return PowerOfAttorney.objects.filter(_at(to_instant(now)), supplier=supplier_id)
+
+
+def request(process: Process, *, viewer: Viewer, now: datetime) -> Process:
+    """From a supplier. What it is not entitled to ask is kept, as rejected."""
+    process.requester_id, process.created_at = viewer.party_id, now
+    site = Site.objects.filter(
+        usage_point__key=UsagePoint.normalise(process.metering_point), direction=process.direction
+    ).first()
+    powers = valid_powers(viewer.party_id, now).filter(
+        usage_point=site.usage_point_id if site else 0
+    )
+    grantors = set(powers.values_list("customer", flat=True))
+    if process.kind == Kind.DATA_REQUEST:
+        _request_data(process, site if grantors else None, grantors, viewer, now)
+    else:
+        _request_change(process, site, grantors, viewer, now)
+    return process
+
+
+def may_answer(process: Process, viewer: Viewer) -> bool:
+    if process.state != State.OPEN:
+        return False
+    if process.old_supplier_id is None:
+        return viewer.role is Role.OPERATOR
+    return viewer.role is Role.SUPPLIER and viewer.party_id == process.old_supplier_id
+
+
+def may_withdraw(process: Process, viewer: Viewer) -> bool:
+    is_own = viewer.role is Role.SUPPLIER and viewer.party_id == process.requester_id
+    return is_own and process.state == State.OPEN
+
+
+@transaction.atomic
+def decide(process: Process, state: State, *, reason: str, viewer: Viewer, now: datetime) -> None:
+    """Confirms, rejects or withdraws it."""
+    process.refresh_from_db(from_queryset=Process.objects.select_for_update())
+    if not (may_withdraw if state == State.WITHDRAWN else may_answer)(process, viewer):
+        raise InputError("This process is not waiting for that answer from you.")
+    if state == State.REJECTED and not reason.strip():
+        raise InputError("A rejection needs a reason.")
+    notes = [Message("Reason: {text}", text=reason.strip())] if reason.strip() else []
+    move(process, state, *notes, actor=viewer.name, now=now)
+    if state == State.CONFIRMED and process.site:
+        queue.request(changes.RUN, process.site.area_id, now=now)
+
+
+def _request_data(
+    process: Process, site: Site | None, grantors: set[int], viewer: Viewer, now: datetime
+) -> None:
+    period = asked_period(process, now)
+    message = site and answer(site, period, grantors, requester=process.requester, now=now)
+    with transaction.atomic():
+        move(process, State.OPEN, actor=viewer.name, now=now)
+        if site is None:
+            move(process, State.REJECTED, _NO_POWER, now=now)
+            return
+        own = Contract.objects.filter(usage_point=site.usage_point_id, customer__in=grantors)
+        process.site, process.contract = site, own.order_by("starts_at").last()
+        if message:
+            message.save()
+            process.answer = message
+            queue.request(changes.RUN, site.area_id, now=now)
+        notes = [] if message else [Message("There is no load curve or profile for this period.")]
+        move(process, State.DONE, *notes, now=now)
+
+
+@transaction.atomic
+def _request_change(
+    process: Process, site: Site | None, grantors: set[int], viewer: Viewer, now: datetime
+) -> None:
+    day, today = process.effective_on, local_date(to_instant(now), ZURICH)
+    if day is None or day < today or day.year > today.year + _MOST_YEARS_AHEAD:
+        raise InputError("The date must be today, or in the next five years.")
+    start, is_termination = local_midnight(day, ZURICH), process.kind == Kind.TERMINATION
+    allowed = Contract.objects.filter(customer__in=grantors)
+    contract = (
+        site
+        and (allowed if is_termination else visible_contracts(viewer))
+        .filter(_at(start), usage_point=site.usage_point_id, direction=site.direction)
+        .select_for_update()
+        .first()
+    )
+    move(process, State.OPEN, actor=viewer.name, now=now)
+    if contract is None:
+        not_own = Message("You do not supply this metering point on that day.")
+        move(process, State.REJECTED, _NO_POWER if is_termination else not_own, now=now)
+    elif is_termination and (obstacle := _against_termination(process, contract, start)):
+        move(process, State.REJECTED, obstacle, now=now)
+    else:
+        process.site, process.contract = site, contract
+        process.old_supplier_id = contract.supplier_id if is_termination else None
+        process.save()
+
+
+def _against_termination(process: Process, contract: Contract, start: int) -> Message | None:
+    if contract.supplier_id == process.requester_id:
+        return Message("You already supply this metering point on that day.")
+    if contract.period.start == start:
+        return Message("The contract only starts on that day.")
+    running = contract.process_set.filter(state__in=[State.OPEN, State.CONFIRMED])
+    if running.filter(kind=Kind.TERMINATION).exists():
+        return Message("Another termination of this contract is under way.")
+    groups = Membership.objects.filter(supplier=process.requester_id, site=None)
+    if not groups.filter(starts_on__lte=process.effective_on).exists():
+        return Message("The grid operator knows no balance group of yours for that day.")
+    return None
+
+
+def _at(instant: int) -> Q:
+    return overlapping(Period(instant, instant + 1))

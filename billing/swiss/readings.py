@@ -1,0 +1,176 @@
+"""Takes meter readings in, and holds the doubtful ones for a person."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from billing.swiss import changes
+from billing.swiss.models import Profile, Reading, Site, SiteMeter
+from billing.swiss.registers import doubt_about, falls, portion
+from ddd.audit import trail
+from ddd.masterdata.access import Role, Viewer, visible_contracts
+from ddd.masterdata.models import Contract
+from ddd.masterdata.periods import overlapping
+from ddd.values.clock import DAY, format_local, to_datetime, to_instant
+from ddd.values.messages import InputError, Message, messages_to_json
+from ddd.values.periods import Period
+
+Source, State = Reading.Source, Reading.State
+
+_YEAR = 365 * DAY
+_MOST_DOUBTED = 5
+
+
+def visible_readings(viewer: Viewer) -> QuerySet[Reading]:
+    """A customer sees those of their contracts' time, and a supplier none."""
+    found = Reading.objects.select_related("meter__site__usage_point", "meter__installation__meter")
+    if viewer.role is Role.OPERATOR:
+        return found
+    at = OuterRef("taken_at")
+    own = _own_contracts(viewer, "meter__site").filter(Q(ends_at=None) | Q(ends_at__gte=at))
+    return found.filter(Exists(own.filter(starts_at__lte=at)))
+
+
+def meters_at(viewer: Viewer, sites: QuerySet[Site], instant: int) -> QuerySet[SiteMeter]:
+    """Those that the viewer may read then. At an exchange, the old and the new."""
+    around = Period(max(instant - 1, 0), instant + 1)
+    meters = SiteMeter.objects.filter(overlapping(around, "installation__"), site__in=sites)
+    if viewer.role is not Role.OPERATOR:
+        meters = meters.filter(Exists(_own_contracts(viewer, "site").filter(overlapping(around))))
+    return meters.select_related("site__area", "site__usage_point", "installation__meter")
+
+
+def _own_contracts(viewer: Viewer, site: str) -> QuerySet[Contract]:
+    """A customer's, for the site that the outer query has at this path."""
+    contracts = visible_contracts(viewer).filter(
+        usage_point=OuterRef(f"{site}__usage_point"), direction=OuterRef(f"{site}__direction")
+    )
+    return contracts if viewer.role is Role.CUSTOMER else contracts.none()
+
+
+@transaction.atomic
+def report_reading(
+    meter: SiteMeter,
+    *,
+    at: int,
+    high_wh: int,
+    low_wh: int | None,
+    source: Source,
+    actor: str,
+    now: datetime,
+) -> Reading:
+    """From a person or the API. The same reading again changes nothing."""
+    _require_possible(meter, at, high_wh, low_wh, to_instant(now))
+    Site.objects.select_for_update().get(pk=meter.site_id)
+    standing = meter.readings.filter(state__in=[State.ACCEPTED, State.DOUBTED])
+    values = {"taken_at": to_datetime(at), "high_wh": high_wh, "low_wh": low_wh}
+    if same := standing.filter(source=source, **values).first():
+        return same
+    if source == Source.CUSTOMER and standing.filter(state=State.DOUBTED).count() >= _MOST_DOUBTED:
+        raise InputError("Several readings of this meter are still being checked. Please wait.")
+    reading = add_reading(Reading(meter=meter, source=source, **values))
+    trail.record("swiss_reading.reported", actor=actor, subject=reading)
+    changes.readings_changed(meter.site, now=now)
+    return reading
+
+
+def add_reading(reading: Reading) -> Reading:
+    """Checks and saves it. The caller holds the site's lock."""
+    doubts = _doubts(reading)
+    reading.doubts, reading.state = messages_to_json(doubts), State.DOUBTED
+    reading.save()
+    if not doubts:
+        _accept(reading)
+    return reading
+
+
+@transaction.atomic
+def decide(reading: Reading, *, accepts: bool, actor: str, now: datetime) -> None:
+    """On a doubted reading. An accepted one can be rejected too, when it turns out wrong."""
+    Site.objects.select_for_update().get(pk=reading.meter.site_id)
+    reading.refresh_from_db(fields=["state"])
+    if reading.state not in ([State.DOUBTED] if accepts else [State.DOUBTED, State.ACCEPTED]):
+        raise InputError("Someone has decided on this reading already.")
+    if not accepts:
+        reading.state = State.REJECTED
+        reading.save(update_fields=["state"])
+    elif any(falls(reading.meter.counter, a.taken, b.taken) for a, b in _with_neighbours(reading)):
+        raise InputError(
+            "A meter cannot run backwards. Reject the wrong one of the two readings or, if the "
+            "register has overflowed, enter the meter's number of digits."
+        )
+    else:
+        _accept(reading)
+    trail.record(f"swiss_reading.{reading.state}", actor=actor, subject=reading)
+    changes.readings_changed(reading.meter.site, now=now)
+
+
+def _require_possible(meter: SiteMeter, at: int, high: int, low: int | None, now: int) -> None:
+    if at > now + DAY:  # today's date stands for the end of the day
+        raise InputError("{time} lies in the future.", time=format_local(at))
+    installed = meter.installation.period
+    if not installed.start <= at <= installed.end:
+        raise InputError("Meter {meter} is installed for {period}.", meter=meter, period=installed)
+    if meter.is_single_rate and low is not None:
+        raise InputError("Meter {meter} has a single rate, so give one value.", meter=meter)
+    if not meter.is_single_rate and low is None:
+        raise InputError("Meter {meter} has two rates, so give HT and NT.", meter=meter)
+    if max(high, low or 0) >= 10 ** ((digits := meter.digits or 9) + 3):
+        raise InputError(
+            "Meter {meter} shows at most {count} digits before the decimal sign.",
+            meter=meter,
+            count=digits,
+        )
+
+
+def _accept(reading: Reading) -> None:
+    _accepted(reading).filter(taken_at=reading.taken_at).update(state=State.REPLACED)
+    reading.state = State.ACCEPTED
+    reading.save(update_fields=["state"])
+    if reading.source != Source.ESTIMATE:  # an estimate gives way to what contradicts it
+        for estimate in _accepted(reading).filter(source=Source.ESTIMATE):
+            if falls(reading.meter.counter, *sorted([estimate.taken, reading.taken])):
+                _accepted(reading).filter(pk=estimate.pk).update(state=State.REPLACED)
+
+
+def _accepted(reading: Reading) -> QuerySet[Reading]:
+    return reading.meter.readings.filter(state=State.ACCEPTED).exclude(pk=reading.pk)
+
+
+def _with_neighbours(reading: Reading) -> list[tuple[Reading, Reading]]:
+    others = _accepted(reading).order_by("taken_at")
+    if reading.source != Source.ESTIMATE:
+        others = others.exclude(source=Source.ESTIMATE)
+    before = others.filter(taken_at__lt=reading.taken_at).last()
+    after = others.filter(taken_at__gt=reading.taken_at).first()
+    return [(a, b) for a, b in ((before, reading), (reading, after)) if a and b]
+
+
+def _doubts(reading: Reading) -> list[Message]:
+    site, counter = reading.meter.site, reading.meter.counter
+    doubts = [
+        doubt_about(
+            counter,
+            earlier.taken,
+            later.taken,
+            expected_wh=_expected(site, Period.between(earlier.taken_at, later.taken_at)),
+            tolerance=site.area.tolerance,
+        )
+        for earlier, later in _with_neighbours(reading)
+    ]
+    if reading.source in (Source.CUSTOMER, Source.ESTIMATE):
+        twins = _accepted(reading).filter(taken_at=reading.taken_at)
+        if twins.filter(source__in=[Source.FILE, Source.OPERATOR]).exists():
+            doubts.append(Message("The grid operator has a reading for the same time."))
+    return list(filter(None, doubts))
+
+
+def _expected(site: Site, period: Period) -> int:
+    """What was read a year before, and the annual estimate for the time without that."""
+    before = Period(max(period.start - _YEAR, 0), max(period.end - _YEAR, 1))
+    profiles = Profile.objects.filter(overlapping(before), site=site, is_current=True, is_read=True)
+    parts = [(p, part) for p in profiles if (part := p.period.overlap(before))]
+    known = sum(portion(p.energy.total, part.seconds, p.period.seconds) for p, part in parts)
+    other_seconds = period.seconds - sum(part.seconds for _profile, part in parts)
+    return known + portion(site.annual_kwh * 1000, other_seconds, _YEAR)

@@ -1,0 +1,128 @@
+"""The quantities that were sent must be those of the grid-usage invoice (HWK-CH 8)."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db import transaction
+
+from billing.engine.bands import Split
+from billing.swiss.models import GridArea, Invoiced, Outgoing, Site
+from billing.swiss.registers import NOTHING, each_band
+from billing.swiss.reports import profiles_in
+from billing.swiss.sending import last_sent, series_key
+from ddd.audit import trail
+from ddd.formats.archives import NamedFile
+from ddd.formats.market import cells, numbers
+from ddd.masterdata.models import UsagePoint
+from ddd.masterdata.periods import overlapping, period_fields
+from ddd.values.directions import Direction
+from ddd.values.messages import InputError, Message, in_file, quoted
+from ddd.values.periods import Period
+
+_POINT = {"messpunkt", "zaehlpunkt", "metering point", "usage point"}
+_HIGH, _LOW = {"ht", "ht kwh"}, {"nt", "nt kwh"}
+_DIRECTION = {"richtung", "direction"}
+_DIRECTIONS = {
+    **dict.fromkeys(("", "bezug", "import"), Direction.IMPORT),
+    **dict.fromkeys(("einspeisung", "feed in"), Direction.FEED_IN),
+}
+_MAX_KWH = 10**12
+
+
+class Comparison(NamedTuple):
+    site: Site
+    sent: Split | None
+    invoiced: Invoiced | None
+
+    @property
+    def agrees(self) -> bool:
+        if self.sent is None or self.invoiced is None:
+            return False
+        if self.invoiced.low_wh is None:
+            return self.sent.total == self.invoiced.high_wh
+        return self.sent == (self.invoiced.high_wh, self.invoiced.low_wh)
+
+
+def reconcile(area: GridArea, quarter: Period) -> list[Comparison]:
+    """For each site with a profile or an invoice. Differences come first."""
+    sent: dict[str, Split] = {}
+    for month in area.dispatch_set.filter(overlapping(quarter), is_month=True):
+        messages = month.messages.filter(kind=Outgoing.Kind.SERIES).order_by("pk")
+        for series in last_sent(messages).values():
+            for key, last in series.items():
+                sent[key] = each_band(int.__add__, sent.get(key, NOTHING), last.energy)
+    lines = Invoiced.objects.filter(site__area=area, starts_at=quarter.starts_at)
+    invoiced = {line.site_id: line for line in lines}
+    wanted = {*invoiced, *profiles_in(area, quarter).values_list("site", flat=True)}
+    found = [
+        Comparison(site, sent.get(key), invoiced.get(site.pk))
+        for site in area.site_set.select_related("usage_point").order_by("usage_point__key")
+        if site.pk in wanted
+        for key in [series_key(site.usage_point.identifier, site.direction)]
+    ]
+    return sorted(found, key=lambda comparison: comparison.agrees)
+
+
+def store_invoiced(area: GridArea, quarter: Period, file: NamedFile, *, actor: str) -> int:
+    """A site's rows are added, as after a move, and replace what it had. Says for how many."""
+    totals: dict[int, Split] = defaultdict(lambda: NOTHING)
+    single_rate = set()
+    with in_file(file.name):
+        for site_id, high, low in _lines(area, cells.read_tables(file.data)[0]):
+            totals[site_id] = each_band(int.__add__, totals[site_id], Split(high, low or 0))
+            single_rate |= {site_id} if low is None else set()
+    with transaction.atomic():
+        Invoiced.objects.bulk_create(
+            (
+                Invoiced(site_id=pk, high_wh=high, low_wh=low, **period_fields(quarter))
+                for pk, energy in totals.items()
+                for high, low in [(energy.total, None) if pk in single_rate else energy]
+            ),
+            update_conflicts=True,
+            unique_fields=["site", "starts_at"],
+            update_fields=["high_wh", "low_wh"],
+        )
+        trail.record("swiss_invoices.imported", actor=actor, subject=area, count=len(totals))
+    return len(totals)
+
+
+def _lines(area: GridArea, table: cells.Table) -> Iterator[tuple[int, int, int | None]]:
+    head, *rows = table.rows
+    names = [cells.heading(cell) for cell in head.cells]
+    point, high, low, direction = (
+        next((at for at, name in enumerate(names) if name in known), len(names))
+        for known in (_POINT, _HIGH, _LOW, _DIRECTION)
+    )
+    if len(names) in (point, high, low):
+        raise InputError(
+            "The first row must name the columns Messpunkt, HT and NT.", line=head.number
+        )
+    sites = {
+        (key, way): pk
+        for pk, key, way in area.site_set.values_list("pk", "usage_point__key", "direction")
+    }
+    highs, lows = (_watt_hours(table.column(at, rows)) for at in (high, low))
+    for at, (row, high_wh, low_wh) in enumerate(zip(rows, highs, lows, strict=True)):
+        if len(row.cells) > len(names):
+            raise InputError("This row has more cells than the heading.", line=row.number)
+        if (way := _DIRECTIONS.get(cells.heading(row.cell(direction)))) is None:
+            raise table.column(direction, rows).error(at, Message("Bezug or Einspeisung"))
+        if high_wh is None:
+            raise table.column(high, rows).error(at, Message("a number"))
+        if (site_id := sites.get((UsagePoint.normalise(row.cell(point)), way))) is None:
+            raise InputError(
+                "{id} is no metering point of this grid area.",
+                line=row.number,
+                id=quoted(row.cell(point)),
+            )
+        yield site_id, high_wh, low_wh
+
+
+def _watt_hours(column: cells.Column) -> list[int | None]:
+    found: list[Decimal | None] = numbers.read_numbers(column)
+    for at, kwh in enumerate(found):
+        if kwh and (not 0 < kwh < _MAX_KWH or kwh * 1000 % 1):
+            raise column.error(at, Message("kWh with three decimals at most, not below zero"))
+    return [None if kwh is None else int(kwh * 1000) for kwh in found]

@@ -1,0 +1,101 @@
+"""What the back-office looks at: limits, the calendar, and the state of a quarter's readings."""
+
+from collections import defaultdict
+from enum import StrEnum
+from typing import NamedTuple
+
+from django.db.models import Count, QuerySet
+
+from billing.engine.bands import ZURICH
+from billing.swiss.deadlines import Due, needs_reason, quarter_of
+from billing.swiss.models import Category, Dispatch, GridArea, Profile, Site
+from billing.swiss.registers import portion
+from billing.swiss.supplies import supplies_of
+from ddd.masterdata.models import Contract
+from ddd.masterdata.periods import overlapping
+from ddd.values.clock import DAY, QUARTER_HOUR, to_instant
+from ddd.values.directions import Direction
+from ddd.values.periods import Period
+
+
+class Crossing(NamedTuple):
+    site: Site
+    category: str
+    watt_hours: int
+    """Of the last twelve months."""
+
+
+def exceeds_limit(site: Site, annual_wh: int) -> bool:
+    if site.direction == Direction.FEED_IN:
+        return (site.rated_kva or 0) > site.area.producer_limit
+    return annual_wh > site.area.consumer_limit * 1000
+
+
+def crossed_limits(area: GridArea, now: int) -> list[Crossing]:
+    """Sites that need load metering and have none. A consumer of category A never does."""
+    now -= now % QUARTER_HOUR
+    year, sites = Period(now - 365 * DAY, now), area.site_set.select_related("usage_point")
+    categories = {
+        s.site_id: s.category for s in supplies_of(sites, Period(now, now + QUARTER_HOUR))
+    }
+    energy: dict[int, int] = defaultdict(int)
+    for profile in profiles_in(area, year):
+        if part := profile.period.overlap(year):
+            share = portion(profile.energy.total, part.seconds, profile.period.seconds)
+            energy[profile.site_id] += share
+    return [
+        Crossing(site, categories[site.pk], energy[site.pk])
+        for site in sites.order_by("usage_point__key")
+        if categories.get(site.pk, Category.MEASURED) != Category.MEASURED
+        and exceeds_limit(site, energy[site.pk] if categories[site.pk] == Category.PROFILE else 0)
+    ]
+
+
+def is_still_balanced(contract: Contract, now: int) -> bool:
+    """Until six months have passed, its deletion would go out as a correction, unasked."""
+    profiled = Site.objects.filter(
+        usage_point=contract.usage_point_id, direction=contract.direction
+    )
+    return not needs_reason(quarter_of(contract.period.end - 1), now) and profiled.exists()
+
+
+def profiles_in(area: GridArea, period: Period) -> QuerySet[Profile]:
+    return Profile.objects.filter(overlapping(period), site__area=area, is_current=True)
+
+
+class Standing(StrEnum):
+    PLANNED = "planned"
+    DUE = "due"
+    LATE = "late"
+    SENT = "sent"
+    SENT_LATE = "sent_late"
+
+
+class Appointment(NamedTuple):
+    due: Due
+    is_month: bool
+    standing: Standing
+    dispatch: Dispatch | None
+    messages: int
+
+
+def appointments(area: GridArea, period: Period, now: int) -> list[Appointment]:
+    """The period's months, then its days."""
+    calendar = area.calendar
+    rows = area.dispatch_set.filter(overlapping(period)).annotate(count=Count("messages"))
+    stored = {dispatch.period: (dispatch, dispatch.count) for dispatch in rows}
+    dues = [(calendar.of_month(month), True) for month in period.months()]
+    dues += [(calendar.of_day(day), False) for day in period.days(ZURICH)]
+    return [
+        Appointment(due, is_month, _standing(due, dispatch, now), dispatch, count)
+        for due, is_month in dues
+        for dispatch, count in [stored.get(due.period, (None, 0))]
+    ]
+
+
+def _standing(due: Due, dispatch: Dispatch | None, now: int) -> Standing:
+    if dispatch and dispatch.sent_at:
+        return Standing.SENT if to_instant(dispatch.sent_at) <= due.deadline else Standing.SENT_LATE
+    if now < due.send_at:
+        return Standing.PLANNED
+    return Standing.DUE if now <= due.deadline else Standing.LATE

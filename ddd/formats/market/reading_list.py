@@ -1,0 +1,120 @@
+"""A reading round as CSV: one row for each meter and date, with its registers in kWh."""
+
+import re
+from datetime import date, timedelta
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from ddd.formats.market import cells, numbers, quantities, stamps
+from ddd.formats.market.cells import Column, Table
+from ddd.formats.options import Options
+from ddd.formats.records import Metering, Parsed
+from ddd.formats.text import decode_start
+from ddd.values.clock import BERLIN, local_midnight
+from ddd.values.messages import InputError, Message, quoted
+from ddd.values.obis import Obis
+from ddd.values.series import Series
+from ddd.values.status import Grade
+
+_METER = {"zaehler", "zaehlernummer", "zaehler nr", "meter"}
+_DATE = {"ablesedatum", "read on"}
+_REGISTER = re.compile(
+    r"(?:z.{1,2}hlerstand|stand|reading)(?P<out> einspeisung| feed in)?(?P<band> ht| nt)?(?: kwh)?"
+)
+_BANDS = {None: 0, " ht": 1, " nt": 2}
+_LONGEST_METER_ID = 64
+
+
+def reading_time(day: date, zone: ZoneInfo = BERLIN) -> int:
+    """A date alone means the end of that day. The first of a month stands for the month's turn."""
+    return local_midnight(day if day.day == 1 else day + timedelta(days=1), zone)
+
+
+def recognises(data: bytes) -> bool:
+    lines = decode_start(data).lstrip().splitlines()[:2]  # the first may be `sep=;`
+    return any(_is_heading(re.split(r"[;,\t|]", line)) for line in lines)
+
+
+def read(data: bytes, options: Options) -> Parsed:
+    table = cells.read_tables(data)[0]
+    head, *rows = table.rows
+    names = [cells.heading(cell) for cell in head.cells]
+    if not (_is_heading(head.cells) and _METER.intersection(names)):
+        raise InputError(
+            "The first row must name the columns Zähler, Ablesedatum and Stand.", line=head.number
+        )
+    for row in rows:
+        if len(row.cells) > len(head.cells):
+            raise InputError("This row has more cells than the heading.", line=row.number)
+    meters, dates = (
+        table.column(next(at for at, name in enumerate(names) if name in known), rows)
+        for known in (_METER, _DATE)
+    )
+    keys = list(zip(_meter_ids(meters), _instants(dates, options), strict=True))
+    found: dict[str, dict[Obis, dict[int, Decimal]]] = {}
+    for obis, column in _register_columns(table, names):
+        sign = {"comma": ",", "point": "."}.get(options.decimal or "")
+        for at, value in enumerate(numbers.read_numbers(column, decimal_sign=sign)):
+            if value is None:
+                continue
+            if value < 0:
+                raise column.error(at, Message("a meter reading, which is not below zero"))
+            meter, instant = keys[at]
+            if found.setdefault(meter, {}).setdefault(obis, {}).setdefault(instant, value) != value:
+                raise InputError(
+                    "Meter {meter} has two different readings for this time.",
+                    line=column.lines[at],
+                    meter=quoted(meter),
+                )
+    return Parsed(
+        tuple(
+            Metering(series=tuple(_series(meter, *register) for register in registers.items()))
+            for meter, registers in found.items()
+        )
+    )
+
+
+def _is_heading(titles: list[str]) -> bool:
+    names = set(map(cells.heading, titles))
+    # Not by the meter's column: at the start of a file, an umlaut's encoding is not known yet.
+    return bool(names & _DATE) and any(map(_REGISTER.fullmatch, names))
+
+
+def _meter_ids(column: Column) -> list[str]:
+    for at, cell in enumerate(column.cells):
+        if not 0 < len(cell) <= _LONGEST_METER_ID or not cell.isprintable():
+            raise column.error(at, Message("a meter's number"))
+    return list(map(str, column.cells))
+
+
+def _instants(column: Column, options: Options) -> list[int]:
+    zone, instants = options.zone or BERLIN, []
+    for at, stamp in enumerate(stamps.read_stamps(column, date_order=options.date_order)):
+        if stamp is None or stamp.day is None:
+            raise column.error(at, Message("a date or time, as 31.12.2025 23:45"))
+        if stamp.seconds is None:
+            instants.append(reading_time(stamp.date, zone))
+        else:
+            instants.append(int(stamps.to_instants([stamp], zone)[0][0]))
+    return instants
+
+
+def _register_columns(table: Table, names: list[str]) -> list[tuple[Obis, Column]]:
+    """The codes are those of ESL files, so that both fill the same channels."""
+    return [
+        (Obis(1, 1, 2 if match["out"] else 1, 8, _BANDS[match["band"]]), column)
+        for index, name in enumerate(names)
+        if (match := _REGISTER.fullmatch(name))
+        for column in [table.column(index, table.rows[1:])]
+    ]
+
+
+def _series(meter: str, obis: Obis, values: dict[int, Decimal]) -> Series:
+    return quantities.build_series(
+        obis=obis,
+        measure=quantities.KWH,
+        values=list(values.values()),
+        grades=[Grade.TRUE.value] * len(values),
+        target=list(values),
+        meter_id=meter,
+    )

@@ -1,0 +1,1 @@
+"""The pages of Swiss balancing: the back-office's, the suppliers' and the self-reading."""

@@ -1,0 +1,137 @@
+import pytest
+from django.urls import reverse
+
+from billing.swiss.models import GridArea, PowerOfAttorney, Process
+from billing.swiss.profiles import roll_out_stale
+from ddd.jobs.models import Job
+from portal.accounts.models import Token
+from portal.accounts.tokens import issue_token
+from tests.support.logins import add_login
+from tests.support.swiss import Valley, eic, local
+
+
+@pytest.fixture
+def valley(db, time_machine):
+    time_machine.move_to(local("2025-04-02T09:00"))
+    valley = Valley()
+    valley.site = valley.add_site(meter={"identifier": "77"})
+    valley.read(valley.site.meter, "2025-01-01", 0, 0)
+    return valley
+
+
+def as_login(client, name, **fields):
+    client.force_login(add_login(name, **fields))
+    return client
+
+
+def text_of(client, route, *arguments):
+    response = client.get(reverse(route, args=arguments), follow=True)
+    assert response.status_code == 200
+    return response.text
+
+
+class TestWithoutAnArea:
+    def test_the_staff_sees_only_the_way_to_add_one(self, admin_client):
+        page = text_of(admin_client, "admin:swiss_gridarea_changelist")
+
+        assert "/admin/swiss/gridarea/add/" in page
+        assert "/admin/swiss/site/" not in page
+        assert 'href="/swiss/' not in page
+        assert admin_client.get("/swiss/").status_code == 404
+
+    @pytest.mark.parametrize(("times", "is_stored"), [("Mo-Fr 07:00-20:00", 1), ("07:05-20:00", 0)])
+    def test_the_first_one_starts_its_job(self, admin_client, times, is_stored):
+        fields = dict.fromkeys(("eic", "operator_eic", "transmission_eic"), eic("12X-A"))
+        fields |= {"name": "Netz", "starts_on": "2025-01-01", "canton": "BE", "billing_day": 5}
+        fields |= {"consumer_limit": 1, "producer_limit": 1, "tolerance": 2}
+        for inline, count in (("tariff_times", 1), ("interconnections", 0)):
+            fields |= {f"{inline}-TOTAL_FORMS": count, f"{inline}-INITIAL_FORMS": 0}
+        fields |= {"tariff_times-0-starts_on": "2025-01-01", "tariff_times-0-times": times}
+
+        admin_client.post(reverse("admin:swiss_gridarea_add"), fields)
+
+        assert GridArea.objects.count() == Job.objects.filter(kind="swiss.run").count() == is_stored
+
+
+class TestThePages:
+    def test_show_an_entered_reading_in_the_sums_and_to_the_customer(self, valley, client):
+        fields = {"meter": valley.site.meter.pk, "day": "2025-03-31", "source": "operator"}
+        as_login(client, "netz", role="operator").post(
+            reverse("swiss-site", args=[valley.site.pk]), fields | {"high": "412,5", "low": "600"}
+        )
+        roll_out_stale(valley.area, now=local("2025-04-02T09:00"))
+
+        assert "1.012,500" in text_of(client, "swiss-sums", valley.area.pk, "2025-Q1")
+        assert "412,500" in text_of(client, "swiss-site", valley.site.pk)
+        assert "Überfällig" in text_of(client, "swiss-calendar", valley.area.pk, "2025-Q1")
+        assert "Talweg 1" in text_of(client, "swiss-invoices", valley.area.pk, "2025-Q1")
+        as_login(client, "haushalt", customer=valley.site.contract.customer)
+        year = client.get(reverse("consumption"), {"date": "2025-01-01", "until": "2025-03-31"})
+        assert "1.012,5" in year.text
+
+    def test_take_a_termination_from_one_supplier_to_the_other(self, valley, client):
+        point, new = valley.site.usage_point, valley.suppliers[2]
+        PowerOfAttorney.objects.create(
+            customer=valley.site.contract.customer,
+            usage_point=point,
+            supplier=new,
+            starts_at=local("2025-04-01"),
+        )
+        fields = {"metering_point": point.identifier, "direction": 1, "customer_number": "GEHEIM"}
+        answer = as_login(client, "neu", supplier=new).post(
+            "/swiss/processes/new/termination/", fields | {"effective_on": "2025-07-01"}
+        )
+
+        assert "Ihre Antwort" in text_of(
+            as_login(client, "alt", supplier=valley.suppliers[0]), "swiss"
+        )
+        assert "GEHEIM" not in client.post(answer.url, {"state": "confirmed"}, follow=True).text
+        assert Process.objects.get().state == "confirmed"
+
+
+class TestTheApi:
+    def caller(self, client, name, **fields):
+        secret = issue_token(Token(user=add_login(name, **fields), name="script"), actor="test")
+
+        def call(path, body=None):
+            headers = {"Authorization": f"Bearer {secret}"}
+            if body is None:
+                return client.get(f"/api/v1/{path}/", headers=headers)
+            return client.post(f"/api/v1/{path}/", body, "application/json", headers=headers)
+
+        return call
+
+    def test_takes_a_reading_and_gives_its_profile_to_an_attorney(self, valley, client):
+        as_login(client, "netz", role="operator")
+        reading = {"meter": "77", "at": "2025-04-01", "ht": "400000", "nt": "600000"}
+        stored = client.post("/api/v1/swiss-readings/", reading, "application/json").json()
+        assert (stored["state"], stored["at"]) == ("accepted", "2025-03-31T22:00:00Z")
+        client.logout()
+        roll_out_stale(valley.area, now=local("2025-04-02T09:00"))
+        call, point = (
+            self.caller(client, "neu", supplier=valley.suppliers[2]),
+            valley.site.usage_point,
+        )
+        request = {"process": "data_request", "usage_point": point.identifier}
+        assert call("swiss-processes", request).json()["answer"] is None
+        PowerOfAttorney.objects.create(
+            customer=valley.site.contract.customer,
+            usage_point=point,
+            supplier=valley.suppliers[2],
+            starts_at=local("2025-04-01"),
+        )
+
+        answer = call("swiss-processes", request).json()["answer"]
+
+        assert call(f"swiss-messages/{answer}/file").content.count(b"<Observation>") == 8636
+        assert call("swiss-readings").json()["results"] == []
+
+    def test_names_the_fields_that_a_process_lacks(self, valley, client):
+        call = self.caller(client, "neu", supplier=valley.suppliers[2])
+
+        problem = call("swiss-processes", {"process": "termination", "usage_point": "X"}).json()
+
+        assert {error["field"] for error in problem["errors"]} == {
+            "effective_on",
+            "customer_number",
+        }
