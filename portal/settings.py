@@ -5,22 +5,22 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import django_stubs_ext
-import environ
 
 from portal import catalogue, datafolder
 from portal.address import public_url
+from portal.environment import Environment
 
 django_stubs_ext.monkeypatch()
-env = environ.FileAwareEnv()  # NAME_FILE may name a file that holds NAME's value
+env = Environment()
 
 IS_PRODUCTION = env.bool("DDD_PRODUCTION", False)
 GIVEN = {
     name
     for name in ("DATABASE_URL", "REDIS_URL", "DDD_FILE_STORE", "DDD_SECRET_KEY")
-    if env.str(name, "").strip()
+    if env.str(name, "")
 }
 DATA_DIR = datafolder.prepare(env.str("DDD_DATA_DIR", "") or "datendienst-data")
-SECRET_KEY = env.str("DDD_SECRET_KEY", "").strip() or datafolder.secret_key(DATA_DIR)
+SECRET_KEY = env.str("DDD_SECRET_KEY", "") or datafolder.secret_key(DATA_DIR)
 PUBLIC_URL = public_url()
 IS_DEMO = env.bool("DDD_DEMO", False)
 OPERATOR_NAME = env.str("DDD_OPERATOR_NAME", "Display-Datendienst")
@@ -90,7 +90,6 @@ MIDDLEWARE = [
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "portal.middleware.no_store",
-    "portal.operation.middleware.AnswerOutages",
     "portal.middleware.limit_request_size",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "portal.middleware.german_first",

@@ -1,18 +1,14 @@
-"""Probes, the request log, and the answer during an outage."""
+"""The probes, and the request log."""
 
 import logging
 import re
 import time
 import uuid
-from http import HTTPStatus
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.crypto import constant_time_compare
-from django.utils.deprecation import MiddlewareMixin
-from django.utils.translation import gettext as _
 
-from portal.api.problems import problem_response
 from portal.middleware import Handler
 from portal.operation import health, logs
 
@@ -20,7 +16,6 @@ logger = logging.getLogger("portal.requests")
 
 _REQUEST_ID = re.compile(r"[0-9a-f]{32}")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
-_RETRY_SECONDS = 10
 
 
 def answer_probes(get_response: Handler) -> Handler:
@@ -78,19 +73,3 @@ def log_requests(get_response: Handler) -> Handler:
         return response
 
     return middleware
-
-
-class AnswerOutages(MiddlewareMixin):
-    """Tells senders and people that it is worth trying again."""
-
-    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if not isinstance(error, health.OUTAGES):
-            return None
-        logger.warning("A part of the service does not answer", exc_info=error)
-        text = _("The service is unavailable just now. Please try again in a moment.")
-        status = HTTPStatus.SERVICE_UNAVAILABLE
-        response = HttpResponse(text, "text/plain; charset=utf-8", status)
-        if request.path_info.startswith("/api/"):
-            response = problem_response(status, text)
-        response["Retry-After"] = _RETRY_SECONDS
-        return response

@@ -1,7 +1,12 @@
+import sys
+
 from django.http import HttpRequest, HttpResponse
 from django.views import defaults
 
 from portal.api.problems import problem_response
+from portal.operation.health import OUTAGES
+
+_RETRY_SECONDS = 10
 
 
 def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
@@ -11,6 +16,14 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    """Django calls this while it handles the error, be it a view's or a middleware's."""
+    status = 503 if isinstance(sys.exception(), OUTAGES) else 500
+    response: HttpResponse
     if request.path.startswith("/api/"):
-        return problem_response(500, "Something failed on our side. Try again later.")
-    return defaults.server_error(request)
+        response = problem_response(status, "Something failed on our side. Try again later.")
+    else:
+        response = defaults.server_error(request)
+        response.status_code = status
+    if status == 503:
+        response["Retry-After"] = _RETRY_SECONDS
+    return response

@@ -19,6 +19,7 @@ def environment() -> dict[str, str]:
         **os.environ,
         "DDD_DATA_DIR": str(settings.DATA_DIR),
         "PYTHONPATH": os.pathsep.join(filter(None, [source, os.environ.get("PYTHONPATH")])),
+        "CELERY_SKIP_CHECKS": "1",  # whoever starts a program has run them
         "PYTHONSAFEPATH": "1",  # so no file in the current folder is taken for a module
         "PYTHONWARNINGS": "ignore:You're running the worker with superuser",
     }

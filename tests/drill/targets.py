@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from tests.support.cluster import WORKERS, Cluster, embedded
+from tests.support.cluster import Cluster, embedded
 from tests.support.installation import wait_for
 from tests.support.servers import S3, Server, is_listening
 
@@ -24,6 +24,7 @@ class Target:
             "DDD_FILE_STORE": str(self._files),
             "DDD_PUBLIC_URL": "https://portal.example.org",
             "DDD_JOB_LEASE_SECONDS": "4",
+            "DDD_RETENTION_YEARS": "forever",
             "DDD_API_REQUESTS_PER_MINUTE": "100000",
         }
 
@@ -43,6 +44,7 @@ class Servers(Target):
 
     def __init__(self, stack, folder, *, is_short):
         super().__init__(stack, stack.enter_context(Cluster(folder)))
+        self._is_short = is_short
         if is_short:
             self.waves = [
                 (self.kill_the_workers, self.kill_the_web_server),
@@ -60,10 +62,10 @@ class Servers(Target):
         ]
 
     def start(self):
-        self.installation.start()
+        self.installation.start(is_small=self._is_short)
 
     def kill_the_workers(self):
-        self.installation.restart(*WORKERS)
+        self.installation.restart(*self.installation.workers)
 
     def kill_the_web_server(self):
         self.installation.restart("web")

@@ -67,8 +67,10 @@ class Cluster(Installation):
     def __exit__(self, *error):
         self._stack.close()
 
-    def start(self, *, senders_ca=None):
-        """The database must be migrated."""
+    def start(self, *, senders_ca=None, is_small=False):
+        """The database must be migrated. A small cluster has one worker for all queues."""
+        workers = {"deliveries": ("--queues", ",".join(WORKERS))}
+        self.workers = workers if is_small else dict.fromkeys(WORKERS, ())
         data = self.folder / "data"
         certificate, _key = tls.self_signed(["localhost"], data / "tls", now=datetime.now(UTC))
         (data / "tls/senders-ca.pem").write_bytes(senders_ca or certificate.read_bytes())
@@ -76,7 +78,10 @@ class Cluster(Installation):
         address = ("--host", "127.0.0.1", "--port", self.web_port)
         self.roles = {
             "web": Role(self, "web", *address, "--processes", 1),
-            **{name: Role(self, name, "--processes", 2) for name in WORKERS},
+            **{
+                name: Role(self, name, "--processes", 2, *more)
+                for name, more in self.workers.items()
+            },
             "beat": Role(self, "beat"),
         }
         for role in self.roles.values():

@@ -96,6 +96,7 @@ class TestAnOutage:
         version = world.document("energiedaten").versions.get()
         token = issue_token(Token(name="test", user=world.users["tenant"]), actor="test")
         break_store(store_folder)
+        client.raise_request_exception = False
 
         answer = client.get(
             f"/api/v1/files/{version.public_id}/complete.zip",
