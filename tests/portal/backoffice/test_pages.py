@@ -16,8 +16,10 @@ from ddd.deliveries.models import Delivery
 from ddd.jobs.models import Job
 from ddd.masterdata.models import Customer, Gateway, Meter, Supplier, UsagePoint
 from ddd.quality.checking import check_changed
+from ddd.quality.models import Finding
 from ddd.quality.silence import check_silence
 from ddd.trust.models import GatewayCertificate
+from portal.backoffice.attention import CONCERNS
 from portal.backoffice.base import url_of
 from portal.backoffice.sections import route_of
 from portal.retention import holds
@@ -87,11 +89,26 @@ class TestTheStartPage:
         pending = operator.get(reverse("admin:index")).context["pending"]
 
         assert {concern.key: count for concern, count in pending} == {
-            "gaps": 2, "silent": 1, "waiting": 1, "rejected": 1,
-            "bills": 1, "builds": 1, "certificates": 1,
+            "gaps": 2,
+            "silent": 1,
+            "waiting": 1,
+            "rejected": 1,
+            "bills": 1,
+            "builds": 1,
+            "certificates": 1,
         }
         for concern, count in pending:
             assert operator.get(concern.url).context["cl"].result_count == count
+
+    @pytest.mark.skipif(connection.vendor != "postgresql", reason="reads PostgreSQL's plans")
+    def test_has_an_index_for_each_table_that_grows_with_the_meters(self, db):
+        with connection.cursor() as cursor:
+            cursor.execute("SET LOCAL enable_seqscan = off")
+        large = (Finding, Delivery, Document, Bill, Job, GatewayCertificate)
+
+        for concern in (concern for concern in CONCERNS if concern.model in large):
+            plan = concern.model.objects.filter(concern.condition(NOW)).explain()
+            assert f"Seq Scan on {concern.model._meta.db_table}" not in plan, concern.key
 
 
 class TestSearch:
