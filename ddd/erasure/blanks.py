@@ -17,6 +17,10 @@ from ddd.values.readings import Flags, Readings
 Scope = ErasedPeriod.Scope
 
 
+def scope_of(direction: Direction) -> Scope:
+    return Scope.IMPORT if direction is Direction.IMPORT else Scope.FEED_IN
+
+
 @dataclass(frozen=True, slots=True)
 class Blanks:
     periods: Mapping[Scope, list[Period]]
@@ -44,7 +48,7 @@ class Blanks:
     def of_quantity(self, obis: Obis) -> list[Period]:
         if all(direction.covers(obis) for direction in Direction):
             return self.periods[Scope.BOTH]
-        return self.periods[Scope[Direction.of(obis).name]]
+        return self.periods[scope_of(Direction.of(obis))]
 
     def take(self, obis: Obis, readings: Readings) -> Flags:
         """A register's reading at either edge is the neighbour's too, so it is not among them."""

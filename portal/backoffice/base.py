@@ -77,7 +77,7 @@ class Page(admin.ModelAdmin[Any]):
         term = normalise_device_id(search_term) if maker_of(search_term) else search_term
         return super().get_search_results(request, queryset, term)
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest) -> bool:
         """Each related table links to its whole list."""
         pages = self.admin_site._registry.values()
         linked = (table for page in pages if isinstance(page, Page) for table in page.related)

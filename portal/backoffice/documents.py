@@ -66,7 +66,7 @@ class DocumentAdmin(ReadOnlyAdmin):
 
 @admin.register(Version)
 class VersionAdmin(ReadOnlyAdmin):
-    list_display = ["name", "number", "customer", "built_at", "withdrawn_at"]
+    list_display = ("name", "number", "customer", "built_at", "withdrawn_at")
     fields = [*list_display, "document", "supplier", "sha256", "size", "fetched_by"]
     list_filter = [("withdrawn_at", admin.EmptyFieldListFilter)]
     search_fields = ["document__contract__usage_point__key", "customer__name", "=sha256"]
@@ -94,7 +94,7 @@ class AssignmentAdmin(ReadOnlyAdmin):
 
 @admin.register(Bill)
 class BillAdmin(ReadOnlyAdmin):
-    list_display = ["invoice", "contract", "starts_at", "ends_at", "status"]
+    list_display = ("invoice", "contract", "starts_at", "ends_at", "status")
     list_filter = ["state"]
     list_select_related = ["contract__usage_point"]
     fields = [*list_display, "why", "filed_at", "tariff", "replaces"]

@@ -29,7 +29,7 @@ class JobAdmin(ReadOnlyAdmin):
 
 @admin.register(AuditEntry)
 class AuditEntryAdmin(ReadOnlyAdmin):
-    list_display = ["at", "action", "actor", "subject"]
+    list_display = ("at", "action", "actor", "subject")
     fields = [*list_display, "details"]
     search_fields = ["^action", "actor", "^subject_type", "subject_id__exact"]
 

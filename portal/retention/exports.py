@@ -106,7 +106,7 @@ def _files(person: Person, now: datetime) -> Iterator[NamedFile]:
 
     here = person.at_home("usage_point", overlapping)
     for name, (model, fields) in _EQUIPMENT.items():
-        equipment = model.objects.filter(here).values("usage_point__identifier", *fields)
+        equipment = model._default_manager.filter(here).values("usage_point__identifier", *fields)
         yield packages.json_file(f"records/{name}", list(equipment))
     for contract in person.contracts:
         access = Access(person.viewer, contract.usage_point_id, through=[contract.pk])

@@ -58,7 +58,7 @@ def readings_files(folder: str, access: Access, period: Period) -> Iterator[Name
 
 
 def log_file(name: str, access: Access, period: Period, books: Iterable[Book]) -> NamedFile:
-    rows = (
+    rows: Iterator[list[sheets.Cell]] = (
         [
             *(format_utc(to_instant(line.at)), line.book.value, line.gateway_id),
             *(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from django.db.models import Q
 
-from ddd.erasure.blanks import Blanks, Scope
+from ddd.erasure.blanks import Blanks, Scope, scope_of
 from ddd.erasure.clearing import any_of
 from ddd.masterdata.access import Access, Role, Viewer, visible_contracts
 from ddd.masterdata.models import Contract, Customer
@@ -42,7 +42,7 @@ class Person:
         others = Contract.objects.filter(usage_point=usage_point_id).exclude(customer=self.customer)
         shared = _time_of(others)
         periods = {
-            Scope[way.name]: _time_of(c for c in access.contracts if c.direction == way)
+            scope_of(way): _time_of(c for c in access.contracts if c.direction == way)
             for way in Direction
         }
         periods[Scope.BOTH] = [p for own in _time_of(access.contracts) for p in own.without(shared)]

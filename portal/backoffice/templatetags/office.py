@@ -66,7 +66,7 @@ def _table(request: HttpRequest, table: Related, owner: Model) -> dict[str, Any]
     rows = page.get_queryset(request).filter(**own).order_by("-pk").distinct()
     rows = rows.select_related(*(() if isinstance(joined, bool) else joined))
     newest = list(rows[: _ROWS_SHOWN + 1])
-    heads = [capfirst(label_for_field(name, table.model, page)) for name in table.columns.split()]
+    heads = [capfirst(str(label_for_field(c, table.model, page))) for c in table.columns.split()]
     may_add = "__" not in table.lookup and page.has_add_permission(request)
     add_route = f"admin:{opts.app_label}_{opts.model_name}_add"
     return {
