@@ -29,7 +29,7 @@ def clear(usage_point_id: int, blanks: Blanks, reason: Reason, *, now: datetime)
         for gone in _clear_channel(channel, blanks):
             for source in np.unique(gone.source).tolist():
                 brought = gone[gone.source == source]
-                digests[source].update(packing.pack_numbers(brought))
+                digests[source].update(np.array([brought.target, brought.value], "<i8").tobytes())
                 counts[source] += len(brought)
     fields = {"kind": Tombstone.Kind.READINGS, "reason": reason, "at": now}
     Tombstone.objects.bulk_create(
@@ -81,7 +81,7 @@ def _clear_channel(channel: Channel, blanks: Blanks) -> Iterator[Readings]:
 def _keep_only(row: DayOfReadings, is_kept: Flags) -> None:
     """The row keeps its id, and so its rank among the versions of its day."""
     kept: Readings = packing.unpack([(bytes(row.numbers), bytes(row.details))])[is_kept]
-    row.numbers, row.details = packing.pack_numbers(kept), packing.pack_details(kept)
+    [row.numbers], row.details = packing.pack_numbers(kept), packing.pack_details(kept)
     row.has_fatal_error = bool((kept.status == Status.FATAL_ERROR).any())
     row.save()
     for check in SignatureCheck.objects.filter(row=row):

@@ -34,9 +34,9 @@ BOTH = days("2025-01-11", "2025-01-14")
 LOG = [(BEFORE.start + 60, "night-owl"), (AFTER.start + 60, "early-bird")]
 
 
-def erase(customer, **options):
-    erase_customer(customer, actor="olga", now=NOW, **options)
-    tombstones.shred_here(now=NOW)
+def erase(customer, now=NOW, **options):
+    erase_customer(customer, actor="olga", now=now, **options)
+    tombstones.shred_here(now=now)
 
 
 def instants(period):
@@ -72,7 +72,7 @@ class TestErasure:
         assert {text for _place, text in traces_of(*marks)} == set(marks)
         person = Person(scene.customer)
 
-        erase(scene.customer)
+        erase(scene.customer, now=midnight("2026-01-01"))  # Swiss balancing is final by then
 
         assert traces_of(*marks) == set()
         assert [table.label for table in PERSONAL if table.rows(person).exists()] == []
