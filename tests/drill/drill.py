@@ -19,11 +19,10 @@ TARGETS = {"servers": Servers, "embedded": Embedded}
 _PATIENCE_SECONDS = 180
 
 
-def run_drill(name, folder, *, is_short, say):
-    """Gives what is wrong afterwards, which should be nothing."""
+def run_drill(name, folder, *, is_short, say, size=4):
+    """Gives what is wrong afterwards, which should be nothing. A wave has `size` households."""
     with ExitStack() as stack:
         target = TARGETS[name](stack, folder, is_short=is_short)
-        size = 4 if is_short else 24
         waves = [range(n * size + 1, (n + 1) * size + 1) for n in range(len(target.waves))]
         numbers, office = list(chain(*waves)), Office(stack, target.installation.environment)
         tokens = office.begin("set_up", numbers)
