@@ -84,7 +84,6 @@ services:
   # Also for other commands: docker compose run --rm migrate verify
   migrate:
     <<: *role
-    pull_policy: build
     build: {context: .., dockerfile: docker/Dockerfile}
     command: [migrate]
     volumes: [files:/files, backups:/backups]

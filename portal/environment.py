@@ -1,7 +1,6 @@
 """The variables that configure the service."""
 
 import os
-from collections import ChainMap
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,13 @@ _OURS = ("DDD_", "DATABASE_URL", "REDIS_URL")
 
 
 class Environment(environ.Env):  # type: ignore[misc]
-    """`NAME_FILE` may name a file that holds the value of `NAME`."""
+    """An empty variable counts as unset, and `NAME_FILE` may name a file that holds the value of `NAME`."""
 
     def __init__(self) -> None:
         super().__init__()
-        names = (name for name in os.environ if name.startswith(_OURS) and name.endswith("_FILE"))
-        self.ENVIRON = ChainMap({n.removesuffix("_FILE"): _content(n) for n in names}, os.environ)
+        given = {name: value for name, value in os.environ.items() if value}
+        files = [name for name in given if name.startswith(_OURS) and name.endswith("_FILE")]
+        self.ENVIRON = given | {name.removesuffix("_FILE"): _content(name) for name in files}
 
     def get_value(self, var: str, *arguments: Any, **options: Any) -> Any:
         try:

@@ -23,3 +23,8 @@ class TestAVariable:
 
         with pytest.raises(ImproperlyConfigured, match="DDD_PROXY_COUNT"):
             Environment().int("DDD_PROXY_COUNT", 0)
+
+    def test_has_its_default_if_it_is_empty(self, monkeypatch):
+        monkeypatch.setenv("DDD_EMAIL_URL", "")
+
+        assert Environment().email_url("DDD_EMAIL_URL", "smtp://relay")["EMAIL_HOST"] == "relay"
