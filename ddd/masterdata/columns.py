@@ -16,6 +16,7 @@ from ddd.values.units import ServiceKind
 T = TypeVar("T")
 
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]+", re.IGNORECASE)
+_FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-ZÜ/0]{3,9}[!?])")
 _AS_DECIMAL = re.compile(r"([0-9]+)[.,]0{1,2}")
 _GROUPED = re.compile(r"[0-9]{1,3}([.,' ’])[0-9]{3}(?:\1[0-9]{3}){2,}")
 
@@ -32,7 +33,7 @@ def _text(longest: int) -> tuple[Callable[[str], str], Message]:
     def read(cell: str) -> str:
         if len(cell) > longest or "\0" in cell:
             raise ValueError
-        return cell
+        return unicodedata.normalize("NFC", cell)
 
     return read, Message("at most {count} characters", count=longest)
 
@@ -42,7 +43,8 @@ def _identifier(longest: int) -> tuple[Callable[[str], str], Message]:
 
     def read(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell)
-        if len(cell) > longest or not cell.isprintable() or _ROUNDED.fullmatch(cell):
+        is_spoilt = _ROUNDED.fullmatch(cell) or _FORMULA_ERROR.fullmatch(cell)
+        if len(cell) > longest or not cell.isprintable() or is_spoilt:
             raise ValueError
         cell = whole[1] if (whole := _AS_DECIMAL.fullmatch(cell)) else cell
         return cell.replace(grouped[1], "") if (grouped := _GROUPED.fullmatch(cell)) else cell

@@ -86,6 +86,12 @@ class TestAnImport:
         assert "format the column as text" in str(result.errors[2].message)
         assert not models.UsagePoint.objects.exists()
 
+    @pytest.mark.parametrize("cell", ["#N/A", "#NV", "#DIV/0!", "#BEZUG!", "#NAME?"])
+    def test_a_formulas_error_is_no_identifier(self, cell):
+        [error] = contracts(("2025-01-01", "", cell)).errors
+
+        assert "must be an identifier" in str(error.message)
+
     def test_only_warns_of_a_wrong_check_digit(self):
         result = contracts(("2025-01-01", "", "A", "9900000000005"))
 
