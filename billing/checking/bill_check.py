@@ -3,8 +3,9 @@
 from typing import Any
 
 from billing.checking.check import check
-from billing.checking.files import Request, gather_sources
+from billing.checking.files import gather_sources
 from billing.checking.report import report
+from billing.checking.request import Request
 from ddd.formats.archives import NamedFile
 from ddd.values.messages import InputError, in_file
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from billing.checking.check import statement_of
-from billing.checking.files import Request, conflicts, gather_sources, no_readings
+from billing.checking.files import conflicts, gather_sources
+from billing.checking.request import Request, no_readings
 from billing.checking.sources import Sources
 from billing.editions import complete, greenbutton, trudi
 from billing.editions.document import Document, DocumentKind, Segment

@@ -1,8 +1,15 @@
 """Works out, from the files and options of a check, which readings go with which tariff."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from billing.checking.request import (
+    Request,
+    choose_invoice,
+    choose_period,
+    choose_usage_point,
+    no_readings,
+)
 from billing.checking.sources import Sources, other_period, sources_of
 from billing.editions import complete, trudi_limits
 from billing.editions.document import Document
@@ -24,7 +31,6 @@ from billing.pricing.series import PriceSeries
 from ddd.evidence.files import read_verified
 from ddd.formats.archives import NamedFile
 from ddd.formats.market.cancellations import without_cancelled
-from ddd.formats.options import NO_OPTIONS, Options
 from ddd.formats.records import Metering
 from ddd.formats.registry import Contents
 from ddd.values.clock import format_local
@@ -33,24 +39,6 @@ from ddd.values.identifiers import normalise_device_id, normalise_id
 from ddd.values.messages import InputError, Message, in_file
 from ddd.values.periods import Period
 from ddd.values.series import Series, gather, merge
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Request:
-    """What comes beside the readings. An archive of readings may hold these files too."""
-
-    tariff: NamedFile | None = None
-    bill: NamedFile | None = None
-    prices: Sequence[NamedFile] = ()
-    events: NamedFile | None = None
-    start: int | None = None
-    end: int | None = None
-    usage_point: str = ""
-    invoice_number: str = ""
-    price_column: int | None = None
-    options: Options = NO_OPTIONS
-    takes_one_instant: bool = False
-    """Such readings give no quantity, but can be converted."""
 
 
 def gather_sources(readings: NamedFile, request: Request) -> Sources:
@@ -63,15 +51,15 @@ def gather_sources(readings: NamedFile, request: Request) -> Sources:
     every = without_cancelled([metering for member in contents for metering in member.meterings])
     named = [supplier.header.usage_point_id if supplier else ""]
     named += [i.usage_point_id for i in invoices if request.invoice_number in ("", i.number)]
-    meterings = _of_one_usage_point(every, request.usage_point, named)
+    meterings = choose_usage_point(every, request.usage_point, named)
     lists = [s for m in meterings for s in m.series if not s.is_recomputable]
     if not (merged := merge(lists)):
         raise no_readings(every)
-    invoice = _invoice_for(meterings[0], invoices, request.invoice_number)
+    invoice = choose_invoice(meterings[0], invoices, request.invoice_number)
     if not (supplier or document):
         supplier = _only(list(_own_calendars(meterings, readings.name)))
     stated = (each.period for each in (invoice, supplier, document) if each and each.period)
-    period = _period(next(stated, None), merged, request)
+    period = choose_period(next(stated, None), merged, request)
 
     sources = _sources(document, meterings, merged, period, has_own_tariff=bool(supplier))
     sources.read_with, sources.document = request.options, document
@@ -86,7 +74,7 @@ def sources_with_files(document: Document, request: Request) -> Sources:
     beside = _read_beside(request)
     supplier = read_supplier_file(request.tariff) if request.tariff else None
     metering = document.segments[0].metering
-    invoice = _invoice_for(metering, formats.records_in(Invoice, beside), request.invoice_number)
+    invoice = choose_invoice(metering, formats.records_in(Invoice, beside), request.invoice_number)
     sources = sources_of(document)
     sources.document = document
     sources.warnings += [warning for file in beside for warning in file.warnings]
@@ -193,60 +181,6 @@ def _own_calendars(meterings: list[Metering], name: str) -> Iterator[SupplierFil
             yield read_profile_of(metering, metering.analysis_profile, name)
 
 
-def _of_one_usage_point(
-    meterings: Sequence[Metering], wanted: str, named: list[str]
-) -> list[Metering]:
-    """`named` are those that the other files speak of."""
-    by_id: dict[str, list[Metering]] = {}
-    for metering in meterings:
-        if metering.series:
-            by_id.setdefault(normalise_id(metering.usage_point_id), []).append(metering)
-    if (len(by_id) <= 1 and not wanted) or list(by_id) in ([], [""]):
-        return next(iter(by_id.values()), [])
-    keys = by_id.keys() & {normalise_id(text) for text in ([wanted] if wanted else named) if text}
-    if len(keys) != 1:
-        raise InputError(
-            "The file holds the usage points {ids}. Name one with --usage-point.",
-            ids=", ".join(by_id),
-        )
-    return by_id[keys.pop()]
-
-
-def no_readings(meterings: Sequence[Metering]) -> InputError:
-    if any(metering.undated for metering in meterings):
-        return InputError(
-            "The readings have no time, or only a seconds index. Give the time of one index with "
-            "--time-reference INDEX=INSTANT."
-        )
-    return InputError("The file holds no readings.")
-
-
-def _invoice_for(metering: Metering, invoices: list[Invoice], number: str) -> Invoice | None:
-    if not invoices:
-        return None
-    here = normalise_id(metering.usage_point_id)
-    fitting = [
-        invoice
-        for invoice in invoices
-        if number in ("", invoice.number)
-        and (not here or normalise_id(invoice.usage_point_id) in ("", here))
-    ]
-    if not fitting:
-        raise InputError(
-            "The bill file has no invoice {number} for the usage point {usage_point}.",
-            number=number or "…",
-            usage_point=metering.usage_point_id or "–",
-        )
-    if len(fitting) > 1:
-        raise InputError(
-            "The bill file has {count} invoices for these readings, such as {numbers}. Name one "
-            "with --invoice.",
-            count=len(fitting),
-            numbers=", ".join(invoice.number for invoice in fitting[:5]),
-        )
-    return fitting[0]
-
-
 def conflicts(lists: list[Series]) -> Iterator[Message]:
     for series in gather(lists):
         if len(instants := settled_by_receipt(series.readings)):
@@ -275,27 +209,3 @@ def _mismatches(supplier: SupplierFile, metering: Metering) -> Iterator[Message]
                 theirs=theirs,
                 ours=ours,
             )
-
-
-def _span(lists: list[Series], request: Request) -> Period:
-    starts = [
-        min(s.span.start, s.first) if s.span and len(s.readings) == 1 else s.first for s in lists
-    ]
-    last = max(series.last for series in lists)
-    if min(starts) == last and not request.takes_one_instant:
-        raise InputError("A quantity needs two readings, and the file has them for one instant.")
-    return Period(min(starts), max(last, min(starts) + 1))
-
-
-def _period(stated: Period | None, lists: list[Series], request: Request) -> Period:
-    start, end = request.start, request.end
-    if start is None or end is None:
-        default = stated or _span(lists, request)
-        start, end = default.start if start is None else start, default.end if end is None else end
-    if end <= start:
-        raise InputError(
-            "The period from {start} to {end} is empty. Its end is exclusive.",
-            start=format_local(start),
-            end=format_local(end),
-        )
-    return Period(start, end)

@@ -5,7 +5,8 @@ from datetime import datetime
 from django.db import transaction
 
 from billing.checking.check import BillCheck, check
-from billing.checking.files import Request, sources_with_files
+from billing.checking.files import sources_with_files
+from billing.checking.request import Request
 from billing.checking.sources import Sources, sources_of
 from billing.documents import deadlines
 from billing.documents.assembly import assemble_bill

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from billing.editions.document import Document, Segment
 from billing.engine.history import EarlierUse
 from ddd.values.periods import Period
@@ -39,7 +37,6 @@ def _is_allowed(
 def _restricted(segment: Segment, allowed: Callable[[ChannelKey], list[Period]]) -> Segment:
     kept = []
     for series in segment.metering.series:
-        masks = [series.readings.is_within(period) for period in allowed(series.key)]
-        if masks and (is_allowed := np.any(masks, axis=0)).any():
-            kept.append(series.with_readings(series.readings[is_allowed]))
+        if len(readings := series.readings.within(allowed(series.key))):
+            kept.append(series.with_readings(readings))
     return replace(segment, metering=replace(segment.metering, series=tuple(kept), log=()))

@@ -201,6 +201,16 @@ class Readings:
         """A register reading at either end of a period belongs to both sides."""
         return (self.target >= period.start) & (self.target + self.duration <= period.end)
 
+    def ends_in(self, period: Period) -> Flags:
+        """An interval is never divided, so it belongs to the period in which it ends."""
+        end = self.target + self.duration
+        return self.is_within(period) | ((end > period.start) & (end <= period.end))
+
+    def within(self, periods: Sequence[Period]) -> "Readings":
+        """Those that lie wholly in one of the periods."""
+        masks = [np.zeros(len(self), dtype=bool), *map(self.is_within, periods)]
+        return self[np.any(masks, axis=0)]
+
     def bounding(self, period: Period) -> "Readings":
         is_within = self.is_within(period)
         return self if is_within.all() else self[is_within]

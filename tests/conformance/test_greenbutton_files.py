@@ -7,7 +7,7 @@ import pytest
 
 from billing.checking.convert import Identifiers, convert
 from billing.checking.describe import describe
-from billing.checking.files import Request
+from billing.checking.request import Request
 from ddd.formats import registry
 from ddd.values.clock import format_utc
 from ddd.values.directions import Direction

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any
 
 from billing.checking.convert import TARGETS, Identifiers, convert
-from billing.checking.files import Request
+from billing.checking.request import Request
 from portal.address import public_url
 from portal.commandline import arguments
 from portal.commandline.base import FileCommand, Result

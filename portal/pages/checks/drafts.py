@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from billing.checking.files import Request, gather_sources
+from billing.checking.files import gather_sources
+from billing.checking.request import Request
 from billing.checking.sources import Sources, other_period
 from billing.contract_data import ContractData
 from billing.documents.verdicts import stored_sources
