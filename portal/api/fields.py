@@ -73,7 +73,7 @@ class NameField(serializers.ChoiceField):
         self.members = members
         super().__init__([member.name.lower() for member in members], **options)
 
-    def to_representation(self, value: int) -> str:
+    def to_representation(self, value: Any) -> str:
         return self.members(value).name.lower()
 
 
@@ -206,4 +206,4 @@ class TableUpload(Upload):
 
 
 def table_options(asked: Mapping[str, Any]) -> Options:
-    return Options(**{name: asked.get(name) for name in ("column", "decimal", "date_order")})
+    return Options(**{n: asked[n] for n in ("column", "decimal", "date_order") if n in asked})

@@ -100,7 +100,7 @@ class TestUsage:
         rows = tenant.all(tenant.usage, from_="2025-01-06")
 
         cells = list(csv.reader(io.StringIO(sheet.decode("utf-8-sig")), delimiter=";"))[1:]
-        kwh = [[Decimal(cell.replace(",", ".")) for cell in row[2:5]] for row in cells]
+        kwh = [[Decimal(cell.replace(",", ".")) for cell in row[3:-1]] for row in cells]
         ours = [[*row["registers"].values(), row["quantity"]] for row in rows]
         assert [sorted(Decimal(wh) / 1000 for wh in row) for row in ours] == list(map(sorted, kwh))
         assert rows[0]["registers"] == {"1-0:1.8.1": "640", "1-0:1.8.2": "320"}

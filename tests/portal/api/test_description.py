@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import defaultdict
 from io import StringIO
 
 import pytest
@@ -109,7 +108,7 @@ def good_case(operation, scene):
     )
 
 
-def fuzz(operation, good, headers):
+def fuzz(operation, good, callers):
     @settings(
         max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
     )
@@ -123,7 +122,8 @@ def fuzz(operation, good, headers):
             case.path_parameters = good.path_parameters
         if has_real_body and good.media_type:
             case.body, case.media_type = good.body, good.media_type
-        case.call_and_validate(headers=headers, checks=CHECKS)
+        for headers in callers:
+            case.call_and_validate(headers=headers, checks=CHECKS)
 
     run()
 
@@ -133,21 +133,20 @@ class TestTheDescription:
         call_command("spectacular", "--validate", "--fail-on-warn", stdout=StringIO())
 
     def test_holds_for_each_role_whatever_is_sent(self, world, description, subtests):
-        scene, successes = Scene(world), defaultdict(set)
+        scene = Scene(world)
         scene.webhook.destination.is_approved = True
         scene.webhook.destination.save()
         operations = [result.ok() for result in description.get_all_operations()]
         tokens = {role: bearer(user) for role, user in scene.users.items() if role in ROLES}
         tokens |= {"sender": {"Authorization": f"Bearer {scene.sender_secret}"}, "anonymous": {}}
 
-        for role in ROLES:
-            for operation in operations:
-                with subtests.test(f"{role}: {operation.label}"):
-                    good = good_case(operation, scene)
-                    status = good.call_and_validate(headers=tokens[role], checks=CHECKS).status_code
-                    successes[status < 300].add(operation.label)
-                    if status not in (401, 403) or "DDD_FUZZ_EXAMPLES" in os.environ:
-                        fuzz(operation, good, tokens[role])
-
-        never_reached = successes[False] - successes[True]
-        assert {label for label in never_reached if "swiss" not in label} == set()
+        for operation in operations:
+            with subtests.test(operation.label):
+                good = good_case(operation, scene)
+                statuses = {
+                    role: good.call_and_validate(headers=tokens[role], checks=CHECKS).status_code
+                    for role in ROLES
+                }
+                admitted = [role for role, status in statuses.items() if status not in (401, 403)]
+                assert min(statuses.values()) < 300, "add a request to good_requests"
+                fuzz(operation, good, [tokens[role] for role in admitted])
