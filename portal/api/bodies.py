@@ -1,12 +1,12 @@
 """What a request sends: a file as its body, a form, or JSON."""
 
-import json
 from http import HTTPStatus
 from typing import Any
 
 from rest_framework import exceptions
 from rest_framework.request import Request
 
+from ddd.formats import safe_json
 from ddd.formats.archives import NamedFile, read_limited
 
 _MAX_JSON_BYTES = 16 * 2**20
@@ -41,11 +41,9 @@ def json_of(request: Request) -> Any:
     if len(body := body_of(request)) > _MAX_JSON_BYTES:
         raise JsonTooLarge
     try:
-        return json.loads(body or b"{}")
-    except RecursionError:
-        raise exceptions.ParseError("The JSON is nested too deeply.") from None
-    except ValueError as error:
-        raise exceptions.ParseError(f"The body is not JSON: {error}") from None
+        return safe_json.parse(body.decode("utf-8-sig") or "{}", number=str)
+    except UnicodeDecodeError:
+        raise exceptions.ParseError("JSON must be UTF-8.") from None
 
 
 def form_files(request: Request, field: str) -> list[NamedFile]:

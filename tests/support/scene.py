@@ -94,7 +94,9 @@ class Scene:
         point, supplier = self.contract.usage_point, self.contract.supplier
         self.site = self.area.site_set.create(usage_point=point, annual_kwh=1)
         meter = self.site.meters.create(installation=point.meterinstallation_set.first())
-        self.reading = meter.readings.create(taken_at=_WEEK.ends_at, high_wh=1, state="doubted")
+        self.reading = meter.readings.create(
+            taken_at=_WEEK.ends_at, high_wh=1, state="doubted", source="operator"
+        )
         self.process = Process.objects.create(
             kind="load_metering", requester=supplier, direction=1, created_at=NOW
         )

@@ -8,14 +8,14 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test import Client
 from django.utils import timezone
-from portal.webhooks import managing
-from portal.webhooks.models import Webhook
 
 from ddd.audit.models import AuditEntry
 from ddd.deliveries.models import Delivery
 from portal.api import idempotency, throttling, urls
 from portal.api.base import Endpoint
 from portal.api.models import KeyedRequest
+from portal.webhooks import managing
+from portal.webhooks.models import Webhook
 from tests.support.accounts import logged_in
 from tests.support.api import Program
 from tests.support.logins import add_login
