@@ -9,7 +9,6 @@ from billing.usage.usage import compute_usage
 from ddd.formats.archives import NamedFile
 from ddd.formats.greenbutton import atom, writer
 from ddd.values.messages import InputError
-from ddd.values.series import Origin
 
 
 def write(document: Document, *, statement: Statement | None, public_url: str) -> NamedFile:
@@ -41,7 +40,7 @@ def write(document: Document, *, statement: Statement | None, public_url: str) -
 
 def _lists(document: Document) -> list[writer.Intervals]:
     service = document.segments[0].metering.service
-    lists = [series for series in document.lists() if series.origin is not Origin.COMPUTED]
+    lists = [series for series in document.lists() if not series.is_recomputable]
     measured = {
         s.obis.quantity: s.unit for s in (*counting_registers(lists), *billable_lists(lists))
     }

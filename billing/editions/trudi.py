@@ -155,7 +155,7 @@ def _log_entry(entry: LogEntry) -> LogEntry:
 
 def _shown_lists(segment: Segment, meters: Meters, all_lists: list[Series]) -> list[Series]:
     lists = []
-    for series in merge(segment.metering.series):
+    for series in merge(s for s in segment.metering.series if not s.key.is_band_profile):
         if series.origin is Origin.ORIGINAL:
             fatal_since = meters.fatal_since(series.key.meter, all_lists)
             series = _original(series, segment, fatal_since)

@@ -7,7 +7,10 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from billing.contract_data import ContractData
+from billing.documents.building import build_here
+from billing.documents.models import Document
 from billing.documents.planning import plan_all
+from billing.documents.storage import edition_for, stream_zip
 from billing.swiss import changes, outbox, readings, reports, running
 from billing.swiss.balance import Balance
 from billing.swiss.models import Dispatch, Membership, Outgoing, Reading
@@ -284,6 +287,24 @@ class TestTheStoredSeries:
         months.run(CLOSE)
 
         assert self.usage(site).total == self.usage(site, Role.SUPPLIER).total == Decimal(1_000_000)
+
+    @pytest.mark.parametrize("name", ["complete", "greenbutton"])
+    def test_is_in_the_customers_files(self, months, name):
+        site = months.add_site()
+        read_quarter(months, site, 0, 450_000)
+        Reading.objects.update(state="accepted")
+        roll_out_stale(months.area, now=local(CLOSE))
+        plan_all(now=local(CLOSE))
+        document = Document.objects.get(starts_at=JANUARY.starts_at)
+        build_here(document.pk, now=local(CLOSE))
+
+        viewer = Viewer(Role.CUSTOMER, site.contract.customer_id)
+        edition = edition_for(viewer, document.versions.get(), name)
+
+        (contents,) = registry.read(NamedFile("a.zip", b"".join(stream_zip(edition))))
+        longest = max(contents.meterings[0].series, key=lambda series: len(series.readings))
+        low_share = (~high_flags(JANUARY)).sum() / (~high_flags(Q1)).sum()
+        assert (len(longest.readings), longest.total) == (31 * 96, round(450_000 * low_share))
 
     def test_ends_where_a_contract_turns_out_to_have_ended(self, months):
         site = months.add_site()
