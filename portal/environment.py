@@ -11,7 +11,7 @@ _OURS = ("DDD_", "DATABASE_URL", "REDIS_URL")
 
 
 class Environment(environ.Env):  # type: ignore[misc]
-    """An empty variable counts as unset, and `NAME_FILE` may name a file that holds the value of `NAME`."""
+    """An empty variable counts as unset. `NAME_FILE` may name a file with `NAME`'s value."""
 
     def __init__(self) -> None:
         super().__init__()
