@@ -68,6 +68,19 @@ class Page(admin.ModelAdmin[Any]):
     row_tools: ClassVar[Sequence[Tool]] = ()
     related: ClassVar[Sequence[Related]] = ()
 
+    guarded: ClassVar[dict[str, str]] = {}
+    """Columns with a link, each with the permission that it takes to follow it."""
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        return self._permitted_columns(request, super().get_list_display(request))
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return self._permitted_columns(request, super().get_fields(request, obj))
+
+    def _permitted_columns(self, request: HttpRequest, names: Iterable[Any]) -> list[Any]:
+        hidden = [name for name, right in self.guarded.items() if not request.user.has_perm(right)]
+        return [name for name in names if name not in hidden]
+
     def get_list_filter(self, request: HttpRequest) -> list[Any]:
         return [NeedsAttention, *self.list_filter]
 

@@ -115,6 +115,7 @@ class MailingForm(forms.Form):
 class MailingAdmin(ReadOnlyAdmin):
     list_display = fields = ("created_at", "created_by", "medium", "progress", "print_file")
     ordering = ["-pk"]
+    guarded = {"print_file": "accounts.add_mailing"}
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return admin.ModelAdmin.has_add_permission(self, request)

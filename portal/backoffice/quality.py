@@ -76,20 +76,11 @@ def _link_to_form(channel_id: int, **initial: str) -> str:
     return format_html('<a href="{}?{}">{}</a>', url, urlencode(initial), _("Enter values"))
 
 
-class WithRemedy(ReadOnlyAdmin):
-    """Only those who may enter values are offered the link."""
-
-    def get_list_display(self, request: HttpRequest) -> list[Any]:
-        return [*self.list_display, *["remedy"] * request.user.has_perm(_MAY_SUBSTITUTE)]
-
-    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
-        return [*self.get_list_display(request), *(self.fields or [])]
-
-
 @admin.register(Finding)
-class FindingAdmin(WithRemedy):
-    list_display = ("problem", "usage_point", "text", "status")
-    fields = ["found_at", "closed_at"]
+class FindingAdmin(ReadOnlyAdmin):
+    list_display = ("problem", "usage_point", "text", "status", "remedy")
+    fields = [*list_display, "found_at", "closed_at"]
+    guarded = {"remedy": _MAY_SUBSTITUTE}
     status = state_badge(_("state"), success="resolved", warning="open")
     list_filter = ["state", "problem"]
     list_select_related = ["usage_point"]
@@ -124,9 +115,10 @@ class AdjustmentAdmin(ReadOnlyAdmin):
 
 
 @admin.register(Channel)
-class ChannelAdmin(WithRemedy):
-    list_display = ("obis", "usage_point", "meter_identifier", "newest")
-    fields = ["logical_name", "description", "kind", "origin"]
+class ChannelAdmin(ReadOnlyAdmin):
+    list_display = ("obis", "usage_point", "meter_identifier", "newest", "remedy")
+    fields = [*list_display, "logical_name", "description", "kind", "origin"]
+    guarded = {"remedy": _MAY_SUBSTITUTE}
     list_select_related = ["usage_point"]
     search_fields = ["usage_point__key", "meter__key"]
 

@@ -106,6 +106,7 @@ class ExportAdmin(ReadOnlyAdmin):
     list_display = fields = ("customer", "login", "requested_at", "expires_at", "status", "file")
     list_select_related = ["customer", "login"]
     search_fields = ["customer__name"]
+    guarded = {"file": MAY_EXPORT}
     status = state_badge(_("state"), success="ready", error="failed")
 
     @admin.display(description=_("file"))
