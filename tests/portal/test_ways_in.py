@@ -102,7 +102,7 @@ class TestASender:
         assert list(quantities().items())[:2] == [(DAY.start, 1000), (DAY.start + 900, 500)]
         assert report["options"] == {"usage_point": USAGE_POINT, "unit": "kW", "stamp": "end"}
 
-    def test_cannot_give_a_meters_key(self, client):
+    def test_cannot_give_a_meters_key(self, world, client):
         url = "/api/v1/deliveries/?public_key=ab"
 
         assert client.post(url, FILE, "text/xml", headers=sender()).status_code == 400
