@@ -2,14 +2,24 @@
 
 from contextlib import contextmanager
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 
 DESKTOP = {"width": 1280, "height": 860}
 PHONE = {"width": 375, "height": 740}
-_WCAG_21_AA = {
-    "runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"],
-    "resultTypes": ["violations"],
-}
+# A page that is not checked never runs axe, and only the findings leave the browser.
+_WCAG_21_AA = f"""window.findingsOfAxe = async () => {{
+    if (!window.axe) (function () {{ {AXE_SCRIPT}
+    }}).call(window);
+    const {{violations}} = await axe.run({{
+        runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"],
+        resultTypes: ["violations"],
+        selectors: false,
+        preload: false,
+    }});
+    return violations.flatMap(
+        ({{id, nodes}}) => nodes.slice(0, 3).map(node => [id, node.html, node.failureSummary])
+    );
+}};"""
 
 
 @contextmanager
@@ -17,6 +27,7 @@ def visiting(browser, url, **options):
     """A page with `url` as its base. Fails if anything logged an error, as a CSP breach does."""
     options = {"viewport": DESKTOP, "locale": "de-DE", "ignore_https_errors": True} | options
     with browser.new_context(base_url=url, **options) as context:
+        context.add_init_script(_WCAG_21_AA)
         errors = []
         context.on(
             "console", lambda m: m.type == "error" and errors.append(f"{m.text} {m.location}")
@@ -28,23 +39,14 @@ def visiting(browser, url, **options):
 
 def check(page):
     """The page as it stands: light on a desktop, then dark on a phone."""
+    page.wait_for_load_state()
     before = page.viewport_size
     for size, scheme in ((DESKTOP, "light"), (PHONE, "dark")):
         page.set_viewport_size(size)
         page.emulate_media(color_scheme=scheme)
         width = page.evaluate("document.documentElement.scrollWidth")
         assert width <= size["width"], f"{page.url} is {width} px wide in {size['width']} px"
-        findings = _serious_findings(page)
+        findings = page.evaluate("findingsOfAxe()")
         assert findings == [], f"{page.url}, {scheme}: {findings}"
     page.set_viewport_size(before)
     page.emulate_media(color_scheme="light")
-
-
-def _serious_findings(page):
-    violations = Axe().run(page, options=_WCAG_21_AA).response["violations"]
-    return [
-        (violation["id"], node["html"], node["failureSummary"])
-        for violation in violations
-        if violation["impact"] in ("serious", "critical")
-        for node in violation["nodes"][:3]
-    ]

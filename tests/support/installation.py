@@ -22,6 +22,12 @@ import redis
 
 ROOT = Path(__file__).parents[2]
 _PATIENCE_SECONDS = 180
+_SET_UP = f"""
+import sys
+sys.path.insert(0, {str(ROOT)!r})
+from portal import database
+database.prepare(may_upgrade=True)
+"""
 
 
 def require_program(name):
@@ -87,6 +93,10 @@ class Installation:
         done = self.run("shell", "--no-imports", "-c", code)
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
+
+    def set_up(self, code):
+        """Makes the database and runs the code, which may use tests.support, in one process."""
+        return self.python(_SET_UP + code)
 
     @contextmanager
     def serving(self, *options):

@@ -7,7 +7,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, visiting
-from tests.support.installation import ROOT
 from tests.support.logins import log_in
 from tests.system.test_customer import arrive, press
 
@@ -36,9 +35,7 @@ def fill(page, **values):
 
 
 def test_a_bill_goes_from_the_tariff_editor_to_the_customers_verdict(installation, browser):
-    installation.environment["PYTHONPATH"] = str(ROOT)
-    installation.json("add_token", "--sender", "gateways")  # makes the database
-    installation.python(SETUP)
+    installation.set_up(SETUP)
     with installation.serving():
         with visiting(browser, installation.url) as page:
             log_in(page, "supplier")

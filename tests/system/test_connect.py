@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import check, visiting
 from tests.support.greenbutton import find, totals_by_python_client
-from tests.support.installation import ROOT, wait_for
+from tests.support.installation import wait_for
 from tests.support.logins import log_in
 from tests.support.receiver import receiving
 from tests.support.world import days, readings_file
@@ -17,6 +17,7 @@ SETUP = """
 from portal.connect.models import ThirdParty
 from portal.connect.registration import register
 from portal.outgoing.models import Destination
+from tests.support.api import sender_headers
 from tests.support.world import World, days
 
 World().deliver(days("2025-01-06", "2025-01-07"))
@@ -25,7 +26,7 @@ party = ThirdParty(
     name="Sparfuchs", purpose="Spartipps aus Ihrem Verbrauch.", privacy_url={url!r}, notify=notify
 )
 secret = register(party, redirect_uris={url!r} + "/back", actor="test")
-print(party.application.client_id, secret)
+print(party.application.client_id, secret, sender_headers()["Authorization"].split()[1])
 """
 VERIFIER = "a-code-verifier-of-more-than-forty-three-characters"
 
@@ -45,11 +46,10 @@ def consent(page, client, url):
 
 def test_an_app_is_allowed_fetches_is_notified_and_is_revoked(installation, browser, tmp_path):
     url = installation.url
-    installation.environment |= {"PYTHONPATH": str(ROOT), "DDD_PUBLIC_URL": url}
-    sender = installation.json("add_token", "--sender", "gateways", "--for-all")["token"]
+    installation.environment["DDD_PUBLIC_URL"] = url
     with receiving(tmp_path / "app") as app:
         app.answer = lambda: [b"HTTP/1.1 200 OK\r\nContent-Type: text/html\r\n\r\nok"]
-        client_id, secret = installation.python(
+        client_id, secret, sender = installation.set_up(
             SETUP.format(url=app.url, pem=app.certificate)
         ).split()
         client = OAuth2Session(

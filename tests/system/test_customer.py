@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, check, visiting
-from tests.support.installation import ROOT, wait_for
+from tests.support.installation import wait_for
 from tests.system.test_joining import choose_password, mailed_link, set_up_app
 
 pytestmark = pytest.mark.processes
@@ -52,9 +52,7 @@ def arrive(page, text):
 
 
 def test_a_customer_gets_from_the_invitation_to_their_data(installation, browser):
-    installation.environment["PYTHONPATH"] = str(ROOT)
-    installation.json("add_token", "--sender", "gateways")  # makes the database
-    installation.python(SETUP)
+    installation.set_up(SETUP)
     with installation.serving(), visiting(browser, installation.url) as page:
         choose_password(page, mailed_link(installation, "new@example.org"))
         set_up_app(page)

@@ -1,5 +1,6 @@
 """From an invitation through the second factor to the first page, in a real browser."""
 
+import json
 import re
 
 import pytest
@@ -7,11 +8,17 @@ from playwright.sync_api import expect
 
 from tests.support.accounts import NEW_PASSWORD
 from tests.support.browser import check, visiting
-from tests.support.installation import ROOT, wait_for
+from tests.support.installation import wait_for
 from tests.support.logins import totp
 
 pytestmark = pytest.mark.processes
 
+SETUP = """
+from django.core.management import call_command
+from tests.support.world import World
+call_command("invite_staff", "chef@example.org", "--json")
+World()
+"""
 _PHONES_SENSOR = {
     "protocol": "ctap2",
     "transport": "internal",
@@ -71,9 +78,7 @@ def log_out_and_give_password(page, address):
 
 
 def test_an_administrator_a_customer_and_a_supplier_join(installation, browser):
-    installation.environment["PYTHONPATH"] = str(ROOT)
-    first_link = installation.json("invite_staff", "chef@example.org")["url"]
-    installation.python("from tests.support.world import World; World()")
+    first_link = json.loads(installation.set_up(SETUP))["url"]
     with installation.serving():
         with visiting(browser, installation.url) as page:
             choose_password(page, first_link)
