@@ -17,7 +17,11 @@ _BILLED_MONTHS = 3
 
 
 def deliver_history(*, now: datetime) -> None:
-    """Up to yesterday, the newest month first. What is there already changes nothing."""
+    """Up to yesterday. What is there already changes nothing.
+
+    The oldest month comes first: a month's first reading closes the one before, whose Energiedaten
+    would be built from that alone, and stay so for a day.
+    """
     sender = Sender.objects.get_or_create(name="Demo-Gateways", delivers_for_all=True)[0]
     today = local_midnight(now.astimezone(BERLIN).date())
     contracts = {home: contract for home in HOMES if (contract := contract_of(home))}
@@ -26,9 +30,9 @@ def deliver_history(*, now: datetime) -> None:
     billed = [month for month in history.months() if month.end <= today][-_BILLED_MONTHS:]
     for home, contract in contracts.items():
         send_tariff(home, contract, now=now)
-    for age, month in enumerate(reversed(months)):
+    for month in months:
         for home, contract in contracts.items():
-            file = _delivery(home, history, month, signed=age < _SIGNED_MONTHS)
+            file = _delivery(home, history, month, signed=month in months[-_SIGNED_MONTHS:])
             receive_delivery(file, sender=sender, actor=sender.name, now=now)
             if month in billed:
                 unsigned = _delivery(home, history, month, signed=False)

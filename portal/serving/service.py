@@ -102,7 +102,7 @@ def _greeting(url: str, logins: list[demo.Login]) -> Iterator[str]:
     if logins:
         yield f"\n  {'Login':<20}{'Password':<20}Role"
         yield from (f"  {login.name:<20}{login.password:<20}{login.role}" for login in logins)
-        yield "\nOlder history fills in over the next minutes."
+        yield "\nReadings and bills fill in over the next minute or two."
     elif not User.objects.filter(is_staff=True, is_active=True).exists():
         yield "There is no staff login yet. Make the first with: datendienst invite_staff EMAIL"
     yield f"Data folder: {settings.DATA_DIR}. Stop with Ctrl-C.\n"
