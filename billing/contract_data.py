@@ -176,6 +176,8 @@ class ContractData:
             usage_point=self.contract.usage_point_id, supplier=self.contract.supplier_id
         )
         through = list(siblings.values_list("pk", flat=True))
+        if through == [self.contract.pk]:
+            return self.access
         return Access(self.access.viewer, self.contract.usage_point_id, through=through)
 
     def _from_their_bills(self, period: Period) -> list[Phase]:

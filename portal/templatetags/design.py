@@ -9,7 +9,7 @@ from django.utils.http import urlencode
 from billing.contract_data import ContractData
 from ddd.masterdata.models import Contract
 from ddd.values.directions import Direction
-from portal.pages.customer.base import contracts_of
+from portal.pages.customer.base import contracts_in
 from portal.pages.menu import entries_for, entry_at
 
 register = template.Library()
@@ -26,7 +26,7 @@ def icon(name: str) -> str:
 
 @register.inclusion_tag("parts/contracts.html", takes_context=True)
 def contract_choice(context: template.RequestContext, data: ContractData) -> dict[str, Any]:
-    contracts = contracts_of(data.access.viewer)
+    contracts = contracts_in(context.request)
     return {"chosen": data.contract, "contracts": contracts, "now": timezone.now()}
 
 

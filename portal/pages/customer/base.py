@@ -22,6 +22,7 @@ SHEET_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 _CHOSEN = "contract"
+_KEPT = "_customers_contracts"
 
 
 def customer_page(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
@@ -33,7 +34,7 @@ def customer_page(view: Callable[..., HttpResponse]) -> Callable[..., HttpRespon
         viewer = viewer_of(request.user)
         if viewer.role is not Role.CUSTOMER:
             raise Http404
-        contracts = {str(contract.pk): contract for contract in contracts_of(viewer)}
+        contracts = {str(contract.pk): contract for contract in contracts_in(request)}
         wanted = request.GET.get(_CHOSEN)
         if wanted and wanted not in contracts:
             raise Http404
@@ -45,6 +46,14 @@ def customer_page(view: Callable[..., HttpResponse]) -> Callable[..., HttpRespon
         return view(request, ContractData(viewer, chosen), **arguments)
 
     return page
+
+
+def contracts_in(request: HttpRequest) -> list[Contract]:
+    """The login's, looked up once for a page and its parts."""
+    kept: dict[str, list[Contract]] = vars(request)
+    if _KEPT not in kept:
+        kept[_KEPT] = contracts_of(viewer_of(request.user))
+    return kept[_KEPT]
 
 
 def contracts_of(viewer: Viewer) -> list[Contract]:

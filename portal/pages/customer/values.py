@@ -43,6 +43,7 @@ class Values:
         self.usage, self.resolution, self.is_power = usage, resolution, power_unit is not None
         self.buckets = buckets = buckets_of(usage, resolution, period)
         self.unit = power_unit or usage.unit
+        self._texts: dict[int, str] = {}
         self.symbol, kilo = figures.shown_unit(self.unit)
         finer = max(0, buckets.exponent - kilo + 3) if self.is_power else 0  # to three decimals
         self.exponent = buckets.exponent - finer
@@ -95,7 +96,9 @@ class Values:
         return {index: " · ".join(parts) for index, parts in found.items()}
 
     def text(self, value: int) -> str:
-        return figures.amount(scaled(value, self.exponent), self.unit)
+        if value not in self._texts:  # a row of one stage has its amount twice, and zeros
+            self._texts[value] = figures.amount(scaled(value, self.exponent), self.unit)
+        return self._texts[value]
 
     @property
     def sums(self) -> list[str]:
