@@ -235,6 +235,8 @@ ACCOUNT_RATE_LIMITS = {
     "reset_password": "10/m/ip,3/h/key",
     "activate": "10/m/ip,100/d/ip",
     "send_mail": "20/h/user",
+    "check_upload": "30/h/user",
+    "check_reading": "30/m/user,300/h/user",
 }
 ACCOUNT_REAUTHENTICATION_METHODS = ["password", "mfa"]
 ALLAUTH_TRUSTED_PROXY_COUNT = PROXY_COUNT

@@ -23,7 +23,6 @@ urlpatterns = [
         documents.download,
         name="download-file",
     ),
-    path("tariffs/", tariffs.tariff_list, name="tariffs"),
     path("tariffs/<uuid:assignment_id>.xml", tariffs.analysis_profile, name="analysis-profile"),
     path("rules/<slug:fingerprint>.json", tariffs.rules, name="rules"),
     path("schemas/tariff.json", tariffs.schema, name="tariff-schema"),

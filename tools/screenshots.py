@@ -28,15 +28,19 @@ def main() -> None:
     with _demo() as (url, password), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(base_url=url, locale="de-DE", ignore_https_errors=True)
+        page.set_default_timeout(120_000)
         page.goto("/")
         page.fill("[name=login]", "familie")
         page.fill("[name=password]", password)
         page.keyboard.press("Enter")
         page.wait_for_url("**/overview/")
-        _wait_for(page, "Vorjahr: ", "laut Prüfung")
+        _wait_for(page, "Vorjahr: ", "laut Prüfung", "Aktuell")
         _save("overview", _shot(page, "/overview/", _DESKTOP))
         with_gap = f"/consumption/?span=day&date={_a_ninth()}"
         _save("consumption", _shot(page, with_gap, _DESKTOP, is_dark=True))
+        page.goto("/bills/")
+        wrong_bill = page.locator("main .rows a").nth(1).get_attribute("href") or ""
+        _save("bill-check", _shot(page, wrong_bill, _DESKTOP))
         paths = ("/overview/", "/tariff/", "/documents/")
         _save("phone", _side_by_side([_shot(page, path, _PHONE) for path in paths]))
 

@@ -21,9 +21,8 @@ from ddd.values.clock import to_instant
 from ddd.values.periods import Period
 from portal.connect.consent import contract_label
 from portal.pages.customer.base import USAGE_FETCHED
+from portal.pages.customer.windows import DaysForm
 from portal.templatetags.wording import days
-
-_FIRST_DAY, _LAST_DAY = date(1970, 1, 2), date(2199, 12, 30)
 
 
 class _Contract(forms.ModelChoiceField[Contract]):
@@ -31,10 +30,8 @@ class _Contract(forms.ModelChoiceField[Contract]):
         return f"{contract_label(obj)} ({days(obj.period)})"
 
 
-class DownloadForm(forms.Form):
+class DownloadForm(DaysForm):
     contract = _Contract(Contract.objects.none(), label=_("Usage point"), empty_label=None)
-    first = forms.DateField(label=_("First day"))
-    last = forms.DateField(label=_("Last day"))
 
     def __init__(self, data: Any, *, viewer: Viewer) -> None:
         today = timezone.localdate()
@@ -44,19 +41,6 @@ class DownloadForm(forms.Form):
         fields: dict[str, Any] = self.fields
         contracts = visible_contracts(viewer).select_related("usage_point")
         fields["contract"].queryset = contracts.order_by("direction", "-starts_at")
-        for name in ("first", "last"):
-            fields[name].widget = forms.DateInput({"type": "date"}, format="%Y-%m-%d")
-
-    def clean(self) -> None:
-        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
-        if first and last and last < first:
-            self.add_error("last", _("The last day lies before the first."))
-        elif first and last and not _FIRST_DAY <= first <= last <= _LAST_DAY:
-            self.add_error("last", _("Dates must lie in the years 1970 to 2199."))
-
-    @property
-    def period(self) -> Period:
-        return Period.of_days(self.cleaned_data["first"], self.cleaned_data["last"])
 
 
 def download_feed(viewer: Viewer, contract: Contract, period: Period) -> StreamingHttpResponse:

@@ -6,6 +6,7 @@ from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
+from django.db.models import OuterRef, Subquery
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -13,6 +14,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_GET, require_POST
 
 from ddd.audit import trail
+from ddd.audit.models import AuditEntry
 from ddd.masterdata.access import Role
 from portal.accounts.viewers import viewer_of
 from portal.connect import grants
@@ -39,10 +41,12 @@ def grant_list(request: HttpRequest) -> HttpResponse:
 
 
 def _list(request: HttpRequest, form: DownloadForm, status: int = 200) -> HttpResponse:
-    own = _own_grants(request).order_by("end", "-given_at", "-pk")
-    page = Paginator(own, PAGE_SIZE).get_page(request.GET.get("page"))
-    rows = [(grant, trail.entries(grants.USED, subject=grant).last()) for grant in page]
-    context = {"page": page, "rows": rows, "form": form}
+    uses = AuditEntry.objects.filter(
+        action=grants.USED, subject_type=Grant._meta.label_lower, subject_id=OuterRef("pk")
+    )
+    own = _own_grants(request).annotate(last_use=Subquery(uses.order_by("-at").values("at")[:1]))
+    page = Paginator(own.order_by("end", "-given_at", "-pk"), PAGE_SIZE)
+    context = {"page": page.get_page(request.GET.get("page")), "form": form}
     return render(request, "connect/grants.html", context, status=status)
 
 

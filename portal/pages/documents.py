@@ -1,5 +1,4 @@
 from datetime import timedelta
-from typing import Any
 from uuid import UUID
 
 from django import forms
@@ -21,11 +20,10 @@ from billing.documents.storage import EDITIONS, edition_for
 from billing.documents.withdrawal import withdraw_what_reaches_outside
 from billing.editions.document import DocumentKind
 from ddd.values.messages import InputError
-from ddd.values.periods import Period
 from portal import downloads
 from portal.accounts.viewers import viewer_of
 from portal.pages.customer.base import customer_page
-from portal.pages.customer.windows import DayField
+from portal.pages.customer.windows import DaysForm
 from portal.wording import translated
 
 PAGE_SIZE = 50
@@ -36,16 +34,6 @@ _EDITION_NAMES = {
 }
 _RELOAD_SECONDS = 3
 _RELOADS_FOR = timedelta(minutes=2)
-
-
-class PeriodForm(forms.Form):
-    first = DayField(label=_("First day"))
-    last = DayField(label=_("Last day"))
-
-    def clean(self) -> dict[str, Any]:
-        if not self.errors and self.cleaned_data["last"] < self.cleaned_data["first"]:
-            self.add_error("last", gettext("The last day lies before the first."))
-        return self.cleaned_data
 
 
 class SeveralForm(forms.Form):
@@ -107,12 +95,11 @@ def document_detail(request: HttpRequest, document_id: UUID) -> HttpResponse:
 @customer_page
 def document_request(request: HttpRequest, data: ContractData) -> HttpResponse:
     last = data.history.last_day if data.history else timezone.localdate()
-    form = PeriodForm(request.POST or None, initial={"first": last.replace(day=1), "last": last})
+    form = DaysForm(request.POST or None, initial={"first": last.replace(day=1), "last": last})
     if form.is_valid():
-        period = Period.of_days(form.cleaned_data["first"], form.cleaned_data["last"])
         try:
             document = request_document(
-                data.access.viewer, data.contract, period, now=timezone.now()
+                data.access.viewer, data.contract, form.period, now=timezone.now()
             )
         except InputError as error:
             form.add_error(None, translated(error.message))

@@ -1,9 +1,8 @@
 from uuid import UUID
 
 from django.contrib.auth.decorators import login_required
-from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_GET, require_safe
@@ -12,15 +11,6 @@ from billing.notations.own_notation import SCHEMA_PATH
 from billing.tariffs.models import TariffVersion
 from billing.tariffs.queries import analysis_profile_file, visible_assignments
 from portal.accounts.viewers import viewer_of
-from portal.pages.documents import PAGE_SIZE
-
-
-@login_required
-@require_GET
-def tariff_list(request: HttpRequest) -> HttpResponse:
-    assignments = visible_assignments(viewer_of(request.user)).order_by("-starts_at", "-pk")
-    page = Paginator(assignments, PAGE_SIZE).get_page(request.GET.get("page"))
-    return render(request, "tariffs/list.html", {"page": page})
 
 
 @login_required

@@ -1,6 +1,8 @@
 """Form fields for files, times, and the figures on a bill."""
 
+import io
 import re
+import zipfile
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -8,10 +10,13 @@ from typing import Any
 from django import forms
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.utils.formats import get_format
+from django.utils.text import Truncator
 from django.utils.translation import gettext_lazy as _
 
 from ddd.formats.archives import MAX_BYTES, NamedFile
 from portal import figures
+
+_MAX_NAME = 120
 
 
 class NamedFileField(forms.FileField):
@@ -22,12 +27,41 @@ class NamedFileField(forms.FileField):
     def clean(self, data: Any, initial: Any = None) -> NamedFile | None:
         if not (file := super().clean(data, initial)):
             return None
-        if file.size > self.megabytes * 2**20:
+        self._check_size(file.size)
+        return NamedFile(file.name, file.read())
+
+    def _check_size(self, size: int) -> None:
+        if size > self.megabytes * 2**20:
             raise forms.ValidationError(
                 _("The file is larger than %(limit)s MB. Pack it as a zip, or send a part of it."),
                 params={"limit": self.megabytes},
             )
-        return NamedFile(file.name, file.read())
+
+
+class _FilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class PackedFilesField(NamedFileField):
+    """Several files become one zip, which is hard to make on a phone."""
+
+    widget = _FilesInput
+
+    def clean(self, data: Any, initial: Any = None) -> NamedFile | None:
+        self._check_size(sum(file.size for file in data or ()))
+        files = list(filter(None, map(super().clean, data or [None])))
+        if len(files) < 2:
+            return next(iter(files), None)
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            for file in files:
+                if file.name in archive.namelist():
+                    raise forms.ValidationError(
+                        _("Two files are named %(name)s."), params={"name": file.name}
+                    )
+                archive.writestr(file.name, file.data)
+        name = Truncator(", ".join(file.name for file in files)).chars(_MAX_NAME)
+        return NamedFile(name, packed.getvalue())
 
 
 class MomentField(forms.DateTimeField):

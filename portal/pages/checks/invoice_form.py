@@ -17,8 +17,10 @@ from ddd.values.units import Unit
 from portal.figures import shown_unit
 from portal.pages.checks.fields import NumberField
 from portal.pages.checks.labels import Names, amount_name
-from portal.pages.customer.windows import DayField
+from portal.pages.customer.windows import DayField, check_order
 from portal.wording import translated
+
+_POWER_SYMBOLS = ("W", "kW", "var", "kvar")
 
 
 class InvoiceForm(forms.Form):
@@ -50,7 +52,7 @@ class InvoiceForm(forms.Form):
         numbers = {each.register: each.number for each in stated.quantities}
         self._quantities = {
             f"quantity-{obis.hex}": (obis, symbol)
-            for obis, symbol in sorted(symbols.items())
+            for obis, symbol in sorted(symbols.items(), key=_energy_first)
             if symbol in QUANTITY_UNITS
         }
         for name, (obis, symbol) in self._quantities.items():
@@ -79,10 +81,7 @@ class InvoiceForm(forms.Form):
 
     def clean(self) -> None:
         given = self.cleaned_data
-        if self.errors:
-            return
-        if given["last_day"] < given["first_day"]:
-            self.add_error("last_day", _("The last day must not lie before the first."))
+        if not check_order(self, "first_day", "last_day"):
             return
         given["period"] = Period.of_days(given["first_day"], given["last_day"])
         if given["period"].seconds > fields.MAX_PERIOD_DAYS * DAY:
@@ -109,3 +108,9 @@ class InvoiceForm(forms.Form):
             uses_substitutes=given["uses_substitutes"],
             line=None,
         )
+
+
+def _energy_first(register: tuple[Obis, str]) -> tuple[bool, Obis]:
+    """Few bills state a maximum."""
+    obis, symbol = register
+    return symbol in _POWER_SYMBOLS, obis

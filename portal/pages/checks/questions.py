@@ -92,9 +92,18 @@ class Questions(forms.Form):
         required=False,
     )
 
-    def __init__(self, data: Mapping[str, Any] | None, *, asked: Collection[str]) -> None:
+    def __init__(
+        self,
+        data: Mapping[str, Any] | None,
+        *,
+        asked: Collection[str],
+        usage_points: Collection[str] = (),
+    ) -> None:
         super().__init__(data)
         self.fields = {name: field for name, field in self.fields.items() if name in asked}
+        if usage_points:
+            choices = [_NOT_SAID, *((each, each) for each in usage_points)]
+            self.fields["usage_point"].widget = forms.Select(choices=choices)
 
     def clean_public_key(self) -> bytes:
         try:
@@ -128,6 +137,12 @@ def asked_by(messages: Iterable[Message]) -> set[str]:
     options = {o.replace("-", "_") for each in messages for o in _OPTION.findall(_templates(each))}
     names = {name for option in options for name in _FIELDS_FOR.get(option, [option])}
     return names & Questions.base_fields.keys()
+
+
+def usage_points_in(message: Message) -> list[str]:
+    """Those that it asks to choose from: they are too long to type."""
+    listed = str(message.values.get("ids", "")) if "usage_point" in asked_by([message]) else ""
+    return list(filter(None, listed.split(", ")))
 
 
 def answered_in(data: Mapping[str, Any]) -> dict[str, str]:

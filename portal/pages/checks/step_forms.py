@@ -14,7 +14,7 @@ from ddd.masterdata.access import Viewer
 from ddd.masterdata.models import Contract
 from ddd.values.messages import InputError
 from portal.pages.checks.drafts import MAX_FILE_MEGABYTES, Purpose
-from portal.pages.checks.fields import NamedFileField
+from portal.pages.checks.fields import NamedFileField, PackedFilesField
 from portal.pages.checks.questions import plainly
 from portal.pages.customer.base import contracts_of
 from portal.templatetags.wording import days
@@ -32,12 +32,14 @@ class ReadingsForm(forms.Form):
     source = forms.ChoiceField(
         label=_("Which readings do you want to check?"), widget=forms.RadioSelect
     )
-    file = _upload(
-        _("File with readings"),
-        _(
+    file = PackedFilesField(
+        label=_("File with readings"),
+        help_text=_(
             "For example an Abrechnung, a file from TRuDI, MSCONS, SML, Green Button, CSV or "
-            "Excel. Pack several files into one zip."
+            "Excel. You can choose several at once."
         ),
+        megabytes=MAX_FILE_MEGABYTES,
+        required=False,
     )
 
     def __init__(self, *data: Any, viewer: Viewer) -> None:

@@ -1,6 +1,5 @@
 """CONFER's five steps: load profile, tariff, read, period, result."""
 
-from collections.abc import Callable
 from functools import wraps
 from typing import Any, cast
 
@@ -30,13 +29,12 @@ from portal.pages.checks.exports import export
 from portal.pages.checks.findings import Findings
 from portal.pages.checks.invoice_form import InvoiceForm
 from portal.pages.checks.labels import Names
+from portal.pages.checks.limits import View, limiting_reads, limiting_uploads
 from portal.pages.checks.models import Draft
-from portal.pages.checks.questions import Questions, answered_in, asked_by, plainly
+from portal.pages.checks.questions import Questions, answered_in, asked_by, plainly, usage_points_in
 from portal.pages.checks.step_forms import ReadingsForm, TariffForm
 from portal.pages.customer.base import USAGE_FETCHED
 from portal.pages.customer.words import quantity_name
-
-View = Callable[..., HttpResponse]
 
 
 def _later_step(view: View) -> View:
@@ -59,6 +57,7 @@ def _later_step(view: View) -> View:
 
 
 @login_required
+@limiting_uploads
 def choose_readings(request: HttpRequest) -> HttpResponse:
     user, viewer = _customer(request)
     form = ReadingsForm(*_posted(request), viewer=viewer)
@@ -70,6 +69,7 @@ def choose_readings(request: HttpRequest) -> HttpResponse:
 
 
 @_later_step
+@limiting_uploads
 def choose_tariff(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
     names, is_stored = drafts.file_names(draft), draft.contract_id is not None
     form = TariffForm(*_posted(request), viewer=viewer, is_stored=is_stored, names=names)
@@ -80,6 +80,7 @@ def choose_tariff(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpRes
 
 
 @_later_step
+@limiting_reads
 def read(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
     typed = answered_in(request.POST) if request.method == "POST" else draft.answers
     asked = {*typed, *request.POST}
@@ -92,18 +93,22 @@ def read(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
         sources, context["available"], tariffs = drafts.as_suggested(draft, viewer)
     except InputError as error:
         context["problem"], wanted = plainly(error.message), asked_by([error.cause])
-        if error.file == drafts.file_names(draft).get(drafts.Purpose.PRICES):
+        names, points = drafts.file_names(draft), usage_points_in(error.cause)
+        further = [name for purpose, name in names.items() if purpose != drafts.Purpose.READINGS]
+        context["has_unfit_readings"] = not draft.contract and error.file not in further
+        if error.file == names.get(drafts.Purpose.PRICES):
             wanted = {"price_column" if name == "column" else name for name in wanted}
     else:
-        wanted = asked_by(sources.warnings)
+        wanted, points = asked_by(sources.warnings), []
         if not draft.contract and any(series.meter_public_key for series in sources.lists):
             wanted.add("public_key")
         context |= _summary(sources, tariffs) | {"origin": _origin(draft)}
-    context["form"] = Questions(typed, asked=asked | wanted)
+    context["form"] = Questions(typed, asked=asked | wanted, usage_points=points)
     return render(request, "checks/read.html", context)
 
 
 @_later_step
+@limiting_reads
 def choose_period(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
     sources, available, tariffs = drafts.as_suggested(draft, viewer)
     suggested, result = sources.period, check(sources).measured
@@ -140,6 +145,7 @@ def choose_period(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpRes
 
 @require_GET
 @_later_step
+@limiting_reads
 def result(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
     context = {"step": 5, "findings": _findings(viewer, draft)}
     return render(request, "checks/result.html", context)
@@ -147,6 +153,7 @@ def result(request: HttpRequest, viewer: Viewer, draft: Draft) -> HttpResponse:
 
 @require_GET
 @_later_step
+@limiting_reads
 def result_file(_request: HttpRequest, viewer: Viewer, draft: Draft, packing: str) -> HttpResponse:
     response = export(_findings(viewer, draft), packing)
     if draft.contract:

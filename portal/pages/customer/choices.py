@@ -16,7 +16,7 @@ from ddd.values.obis import ERROR_REGISTER, Obis
 from ddd.values.periods import Period
 from ddd.values.units import Unit
 from portal.pages.customer import words
-from portal.pages.customer.windows import DayField, Span, Window
+from portal.pages.customer.windows import DayField, Span, Window, check_order
 
 MAX_DAYS = 3660
 _MAX_BARS = 3100  # a month of quarter hours
@@ -79,9 +79,8 @@ class Choices(forms.Form):
 
     def clean(self) -> dict[str, Any]:
         first, last = self.cleaned_data.get("date"), self.cleaned_data.get("until")
-        if first and last and last < first:
-            self.add_error("until", gettext("The last day lies before the first."))
-        elif first and last and (last - first).days >= MAX_DAYS:
+        check_order(self, "date", "until")
+        if first and last and (last - first).days >= MAX_DAYS:
             self.add_error("until", gettext("Choose ten years at most."))
         return self.cleaned_data
 

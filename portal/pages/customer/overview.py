@@ -24,7 +24,7 @@ from ddd.values.clock import DAY, to_instant
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from portal.pages.customer import words
-from portal.pages.customer.base import contracts_of, customer_page
+from portal.pages.customer.base import contracts_in, customer_page
 from portal.pages.customer.charts import BarChart
 from portal.pages.customer.values import Values
 from portal.pages.customer.windows import Span, Window
@@ -48,6 +48,7 @@ class Summary:
     data: ContractData
     window: Window
     usage: Usage
+    shows_cost: bool = True
 
     @classmethod
     def of(cls, data: ContractData) -> "Summary | None":
@@ -65,6 +66,11 @@ class Summary:
     def url(self) -> str:
         return reverse("consumption", query={"contract": self.data.contract.pk})
 
+    def shares_tariff_with(self, other: "Summary") -> bool:
+        """Then one amount covers both directions."""
+        ours, theirs = (each.data.phases(self.usage.period) for each in (self, other))
+        return ours == theirs and self.data.contract.supplier == other.data.contract.supplier
+
     @cached_property
     def comparison(self) -> Comparison | None:
         if self._last_year is None:
@@ -73,13 +79,15 @@ class Summary:
 
     @cached_property
     def cost(self) -> Statement | None:
-        return self.data.cost(self.usage.period)
+        return self.data.cost(self.usage.period) if self.shows_cost else None
 
     @cached_property
     def cost_last_year(self) -> Statement | None:
         if self.comparison is None or self.comparison.percent is None:
             return None
-        return self.data.cost(self.comparison.earlier.period)
+        then = self.data.cost(self.comparison.earlier.period)
+        # The page shows no sign, so a credit must not pass for a cost.
+        return then if then and self.cost and (then.total < 0) == (self.cost.total < 0) else None
 
     @cached_property
     def chart(self) -> BarChart:
@@ -104,12 +112,14 @@ def overview(request: HttpRequest, data: ContractData) -> HttpResponse:
     now, viewer, contract = timezone.now(), data.access.viewer, data.contract
     other_direction = [
         ContractData(viewer, other)
-        for other in contracts_of(viewer)
+        for other in contracts_in(request)
         if other.usage_point_id == contract.usage_point_id
         and other.direction != contract.direction
         and other.period.overlap(contract.period)
     ]
     summaries = list(filter(None, map(Summary.of, [data, *other_direction[:1]])))
+    if is_netted := len(summaries) > 1 and summaries[0].shares_tariff_with(summaries[1]):
+        summaries[1].shows_cost = False
     document = _latest_bill(data)
     figures = document.bill.figures if document and document.bill else Figures()
     is_running = contract.period.ends_at > now
@@ -117,6 +127,7 @@ def overview(request: HttpRequest, data: ContractData) -> HttpResponse:
     context = {
         "data": data,
         "summaries": summaries,
+        "is_netted": is_netted,
         "document": document,
         "invoiced": dict(figures.amounts).get(TOTAL),
         "currency": figures.currency,

@@ -1,7 +1,6 @@
 from datetime import date
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
@@ -15,11 +14,7 @@ from portal.pages.customer import words
 from portal.pages.customer.base import customer_page
 from portal.pages.customer.rules import price_tables, rule_sections, taf_name
 from portal.pages.customer.week import Week, grid_fee_of
-from portal.pages.customer.windows import DayField, Span, Window
-
-
-class Choices(forms.Form):
-    date = DayField(required=False)
+from portal.pages.customer.windows import Span, Window, chosen_day
 
 
 @require_GET
@@ -28,8 +23,7 @@ def tariff(request: HttpRequest, data: ContractData) -> HttpResponse:
     """The tariff that holds on a day, else the nearest one."""
     if not data.assignments:
         return render(request, "customer/tariff.html", {"data": data})
-    form = Choices(request.GET)
-    day = (form.cleaned_data["date"] if form.is_valid() else None) or timezone.localdate()
+    day = chosen_day(request.GET) or timezone.localdate()
     periods = {each: _valid(each, data) for each in data.assignments}
     assignment = min(periods, key=lambda each: abs(_nearest(day, periods[each]) - day))
     rules, valid = data.tariff_of(assignment), periods[assignment]

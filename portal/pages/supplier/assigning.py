@@ -17,7 +17,7 @@ from ddd.masterdata.models import Contract
 from ddd.values.clock import END_OF_TIME, local_midnight
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
-from portal.pages.customer.windows import DayField
+from portal.pages.customer.windows import DayField, check_order
 from portal.pages.supplier.base import report, supplier_page
 from portal.wording import translated
 
@@ -49,10 +49,8 @@ class AssignForm(forms.Form):
         return list(dict.fromkeys(filter(None, lines)))
 
     def clean(self) -> None:
-        first, last = self.cleaned_data.get("first_day"), self.cleaned_data.get("last_day")
-        if first and last and last < first:
-            self.add_error("last_day", _("The last day must not lie before the first."))
-        elif first:
+        if check_order(self, "first_day", "last_day"):
+            first, last = self.cleaned_data["first_day"], self.cleaned_data["last_day"]
             end = local_midnight(last + timedelta(days=1)) if last else END_OF_TIME
             self.cleaned_data["period"] = Period(local_midnight(first), end)
 

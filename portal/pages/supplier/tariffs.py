@@ -19,16 +19,9 @@ from ddd.masterdata.access import Viewer
 from ddd.values.messages import InputError
 from portal.pages.checks.fields import NamedFileField
 from portal.pages.checks.questions import plainly
-from portal.pages.customer.windows import DayField
+from portal.pages.customer.windows import chosen_day
 from portal.pages.supplier.base import page_of, report, supplier_page
 from portal.pages.supplier.preview import preview
-
-
-class DayChoice(forms.Form):
-    date = DayField(required=False)
-
-    def day(self) -> Any:
-        return self.cleaned_data["date"] if self.is_valid() else None
 
 
 class UploadForm(forms.Form):
@@ -83,7 +76,7 @@ def tariff_detail(request: HttpRequest, viewer: Viewer, fingerprint: str) -> Htt
     context = preview(
         version.load(),
         supplier_id=viewer.party_id,
-        day=DayChoice(request.GET).day(),
+        day=chosen_day(request.GET),
         valid=latest.period if latest else None,
     )
     return render(request, "supplier/tariff.html", context | {"version": version})

@@ -10,6 +10,7 @@ from billing.documents.models import Version
 from billing.documents.storage import stream_member
 from ddd.formats import ar2418
 from ddd.values.series import Origin
+from tests.support.api import Program
 from tests.support.customer import assign, deliver
 from tests.support.pricing import span
 from tests.support.world import JANUARY, days, midnight
@@ -31,7 +32,7 @@ def sums(rows):
 
 
 class TestAMonthWithAClockChangeAndAGap:
-    def test_is_the_same_in_chart_table_exports_and_document(self, world, client, visit):
+    def test_is_the_same_in_chart_table_exports_api_and_document(self, world, client, visit):
         assign()
         deliver(OCTOBER, gap=GAP)
         world.work(midnight("2025-11-05"))
@@ -41,12 +42,17 @@ class TestAMonthWithAClockChangeAndAGap:
         registers = {series.obis.register: series.total for series in lists}
         assert [registers[number] for number in (1, 2, 63, 0)] == EXPECTED
 
+        api, usage = Program(world.users["tenant"]), f"contracts/{world.contract.pk}/usage"
+        codes = [f"1-0:1.8.{number}" for number in (1, 2, 63)]
         for resolution in ("quarter-hour", "hour", "day", "week", "month", "year"):
             chart = visit("/consumption/", resolution=resolution).chart
             assert [sum(filter(None, series["values"])) for series in chart["series"]] == EXPECTED
             text = client.get("/consumption.csv", {"resolution": resolution}).content.decode()
             _heading, *rows = csv.reader(io.StringIO(text), delimiter=";")
             assert sums(row[3:7] for row in rows) == EXPECTED
+            steps = api.all(usage, resolution=resolution, from_="2025-10-01", limit=500)
+            rows = [[*map((s["registers"] or {}).get, codes), s["quantity"]] for s in steps]
+            assert [sum(map(int, filter(None, c))) for c in zip(*rows, strict=True)] == EXPECTED
 
         *rows, footer = visit("/consumption/", view="table").rows
         assert sums(row[1:] for row in rows) == sums([footer[1:]]) == EXPECTED

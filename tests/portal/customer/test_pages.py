@@ -1,6 +1,8 @@
 import csv
 import io
+import re
 import zipfile
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -15,9 +17,17 @@ from django.utils import timezone
 
 from billing.documents.models import Document, Version
 from billing.tariffs.bills import upload_bills
+from ddd.audit import trail
 from ddd.formats.archives import NamedFile
 from ddd.masterdata.models import Contract, UsagePoint
+from ddd.simulator import ar2418_delivery
+from ddd.values.directions import Direction
+from portal.connect.models import APP_ACTOR
+from portal.pages.customer.base import USAGE_FETCHED
+from tests.support import gateways
 from tests.support.customer import HT_NT, assign, deliver
+from tests.support.evidence import HOUSEHOLD, ONE_HOUR, PKI
+from tests.support.logins import add_login
 from tests.support.pricing import span
 from tests.support.world import JANUARY, NOW, OPERATOR, SUPPLIER, USAGE_POINT, days, midnight
 
@@ -127,6 +137,24 @@ class TestTheOverview:
 
         assert f"€{total} 1 Jan 2025 – 2 Jan 2025 {verdict}" in visit("/overview/").text
 
+    def test_shows_one_amount_if_one_tariff_covers_both_directions(self, world, visit):
+        feed_in = Contract.objects.get()
+        feed_in.pk, feed_in.direction = None, Direction.FEED_IN.value
+        feed_in.save()
+        world.change(world.profile, obis_codes="1-0:1.8.0 1-0:2.8.0")
+        assign(
+            'name: Sonne\nstages: {In: "1-0:1.8.1", Out: "1-0:2.8.1"}\n'
+            "prices: {vat: 0, energy: 2 EUR/kWh, feed_in: 0.5 EUR/kWh}"
+        )
+        deliver(TWO_DAYS)
+        deliver(TWO_DAYS, edit=lambda text: text.replace("0100010800ff", "0100020800ff"))
+
+        text = visit("/overview/").text
+
+        assert (text.count("Up to 2 Jan 2025"), text.count("Cost so far")) == (2, 1)
+        assert "2.88" in text  # 1.92 kWh each way
+        assert "Consumption and feed-in together" in text
+
     def test_names_a_bill_that_states_no_amount(self, world, visit):
         deliver(TWO_DAYS)
         world.bill(TWO_DAYS)
@@ -148,6 +176,22 @@ class TestTheReadings:
             ["1,000.260 kWh", "+0.010 kWh HT (1.8.1)"],
         ]
         assert rows[25][3:] == ["In order", "Not signed"]
+
+    def test_mark_a_changed_value_among_the_valid_signatures(self, client, visit):
+        household = replace(HOUSEHOLD, number=7)
+        honest = ar2418_delivery(household, ONE_HOUR)
+        value = re.findall(rb"<espi:value>(\d+)<", honest)[2]
+        gateways.trust(PKI.root.certificate)
+        gateways.ingest(honest.replace(b">%s<" % value, b">%d<" % (int(value) + 1), 1))
+        gateways.work()
+        client.force_login(add_login("anna", customer=Contract.objects.latest("pk").customer))
+
+        badges = visit("/readings/").tree.xpath("//tbody//*[starts-with(text(), 'Signature')]")
+
+        valid = ("Signature valid", "badge success")
+        assert [(badge.text, badge.get("class")) for badge in badges] == [
+            *(valid, valid, ("Signature invalid", "badge error"), valid, valid)
+        ]
 
     def test_list_the_end_of_each_day(self, visit):
         deliver(TWO_DAYS)
@@ -266,3 +310,8 @@ class TestTheLog:
             "Supplier Stadtwerk",
         ]
         assert "Readings_2025-01-02_2025-01-02.csv" in page.text
+
+    def test_names_a_connected_app(self, world, visit):
+        trail.record(USAGE_FETCHED, actor=f"{APP_ACTOR}Sparfuchs", subject=world.contract)
+
+        assert "App Sparfuchs" in visit("/log/access/").text

@@ -163,6 +163,27 @@ class TestOnOwnFiles:
 
         assert "Gültig97Ungültig0" in pages.text(tenant.get(reverse("check-result")))
 
+    def test_joins_several_files(self, tenant):
+        parts = [readings_file(days(d, d), name=f"{d}.xml") for d in ("2025-01-06", "2025-01-07")]
+        step(tenant, "readings", source="file", file=[pages.upload(*part) for part in parts])
+
+        assert energy(tenant.get(reverse("check-result"))) == ["1,920 kWh"]
+
+    def test_offers_the_usage_points_of_a_file_that_has_several(self, tenant):
+        one = readings_file(days("2025-01-06", "2025-01-06")).data
+        two = readings_file(days("2025-01-06", "2025-01-07")).data.replace(b"DE0001", b"DE0002")
+        files = [pages.upload("one.xml", one), pages.upload("two.xml", two)]
+        step(tenant, "readings", source="file", file=files)
+        page = tenant.get(reverse("check-read"))
+        _none, _first, second = pages.tree(page).xpath("//*[@name='usage_point']/option/@value")
+
+        step(tenant, "read", usage_point=second)
+
+        assert energy(tenant.get(reverse("check-result"))) == ["1,920 kWh"]
+
+    def test_says_where_a_tariff_belongs_that_was_given_as_readings(self, tenant):
+        assert "gehören in Schritt 2" in pages.text(read(tenant, supplier_file(JANUARY)))
+
     def test_names_a_file_that_cannot_be_read(self, tenant):
         page = read(tenant, ("<b>photo.jpg", b"\xff\xd8\xff\xe0" + bytes(200)))
 
@@ -238,3 +259,20 @@ class TestQuestions:
 
     def test_are_not_raised_by_a_files_own_text(self):
         assert asked_by([Message("{file}: {cause}", file="a --unit b", cause="")]) == set()
+
+
+class TestALogin:
+    def test_may_upload_thirty_times_an_hour(self, tenant):
+        def upload():
+            file = pages.upload("a.csv", "1")
+            return tenant.post(reverse("check-readings"), {"source": "file", "file": file})
+
+        assert [upload().status_code for _ in range(31)] == [302] * 30 + [429]
+
+    def test_may_have_its_files_read_only_so_often(self, tenant, settings):
+        settings.ACCOUNT_RATE_LIMITS = {"check_reading": "3/m/user"}
+        read(tenant, readings_file(days("2025-01-01", "2025-01-01")))
+
+        pages_after = [tenant.get(reverse(f"check-{n}")) for n in ("period", "result", "read")]
+
+        assert [page.status_code for page in pages_after] == [200, 200, 429]

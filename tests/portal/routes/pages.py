@@ -34,7 +34,6 @@ ROUTES = [
     Route("document", PARTIES, lambda s: [s.document.public_id]),
     Route("download", PARTIES, lambda s: [s.version.public_id, "complete", "zip"]),
     Route("download-file", PARTIES, lambda s: [s.version.public_id, "complete", s.version.name]),
-    Route("tariffs", LOGINS),
     Route("analysis-profile", PARTIES, lambda s: [s.assignment.public_id]),
     Route("tariff-schema", LOGINS | GUESTS),
     Route("rules", LOGINS | GUESTS, lambda s: [s.assignment.tariff.fingerprint]),

@@ -8,11 +8,11 @@ from billing.notations.formats import read_supplier_file
 from billing.tariffs.uploads import upload_tariff
 from ddd.masterdata.access import Viewer
 from ddd.values.messages import InputError
+from portal.pages.customer.windows import chosen_day
 from portal.pages.supplier.base import report, supplier_page
 from portal.pages.supplier.editor.form import Editor
 from portal.pages.supplier.editor.notation import as_file
 from portal.pages.supplier.preview import preview
-from portal.pages.supplier.tariffs import DayChoice
 from portal.wording import translated
 
 
@@ -43,5 +43,5 @@ def _act(request: HttpRequest, viewer: Viewer, editor: Editor, action: str) -> H
     if action == "download":
         headers = {"Content-Disposition": content_disposition_header(True, file.name)}
         return HttpResponse(file.data, content_type="application/yaml", headers=headers)
-    context = preview(tariff, supplier_id=viewer.party_id, day=DayChoice(request.POST).day())
+    context = preview(tariff, supplier_id=viewer.party_id, day=chosen_day(request.POST))
     return render(request, "supplier/trial.html", context | {"editor": editor})
