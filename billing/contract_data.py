@@ -43,6 +43,7 @@ class ContractData:
     def __init__(self, viewer: Viewer, contract: Contract) -> None:
         self.contract = contract
         self.access = Access(viewer, contract.usage_point_id, through=[contract.pk])
+        self._loaded: dict[Period, list[Series]] = {}
 
     @cached_property
     def quantities(self) -> dict[Obis, Unit]:
@@ -85,8 +86,14 @@ class ContractData:
         only: Collection[ChannelKey] | None = None,
         with_details: bool = False,
     ) -> list[Series]:
-        access = self.access if only is None else _SomeChannels(self.access, only)
-        return queries.load_series(access, period, with_details=with_details)
+        if only is not None and any(channel.key not in only for channel in self.channels):
+            some = _SomeChannels(self.access, only)
+            return queries.load_series(some, period, with_details=with_details)
+        if with_details:
+            return queries.load_series(self.access, period, with_details=True)
+        if period not in self._loaded:  # a usage and its cost share it; feeds keep no more
+            self._loaded = {period: queries.load_series(self.access, period)}
+        return list(self._loaded[period])
 
     def usage(
         self, period: Period, quantity: Obis | None = None, *, with_substitutes: bool = False
@@ -122,11 +129,11 @@ class ContractData:
             return None
         zones = [prices.bidding_zone for prices in priced if prices.is_dynamic]
         spot, occurrences = spot_periods(phases), self._occurrences(phases)
+        access, counted = self._access_of_a_bill, self._counted_in(phases, occurrences)
+        is_own = access is self.access
         sources = Sources(
             period=period,
-            lists=queries.load_series(
-                self._access_of_a_bill, self._counted_in(phases, occurrences)
-            ),
+            lists=self.lists(counted) if is_own else queries.load_series(access, counted),
             phases=[(phase, False) for phase in phases],
             meters=self._meters,
             occurrences=occurrences,

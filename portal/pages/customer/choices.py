@@ -4,7 +4,10 @@ from typing import Any
 
 from django import forms
 from django.db.models import TextChoices
+from django.forms.utils import flatatt
 from django.http import QueryDict
+from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -34,6 +37,19 @@ class View(TextChoices):
     CHART = "chart", _("Chart")
     HEAT_MAP = "heat", _("Daily pattern")
     TABLE = "table", _("Table")
+
+
+class _Select(forms.Select):
+    """Django's renders two templates for each option, which is slow for a form of selects."""
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        chosen = self.format_value(value) or []
+        options = format_html_join(
+            "",
+            '<option value="{}"{}>{}</option>',
+            ((key, " selected" * (str(key) in chosen), label) for key, label in self.choices),
+        )
+        return format_html('<select name="{}"{}>{}</select>', name, flatatt(attrs or {}), options)
 
 
 class Choices(forms.Form):
@@ -68,6 +84,8 @@ class Choices(forms.Form):
         self.contract_data = data
         for field in self.fields.values():
             field.required = False
+            if isinstance(field, forms.ChoiceField):
+                field.widget = _Select(choices=field.choices)
         self._offer("quantity", [(str(q), words.quantity_name(q)) for q in data.quantities])
         self._offer("stage", [(register, "") for register in range(256)])
         self.is_valid()
