@@ -1,0 +1,184 @@
+"""Ten thousand households on HT/NT with last month's readings, and what their gateways send."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+from django.db import connection
+from django.utils import timezone
+
+from billing.tariffs.models import Assignment
+from billing.tariffs.uploads import upload_tariff
+from ddd.deliveries.models import Sender
+from ddd.evidence import keys
+from ddd.formats.archives import NamedFile
+from ddd.jobs.models import Job
+from ddd.masterdata import models
+from ddd.masterdata.access import Role, Viewer
+from ddd.readings import store
+from ddd.readings.models import Channel, DayOfReadings
+from ddd.simulator import Household, Pki, cosem, sealing
+from ddd.trust.gateways import add_certificates
+from ddd.trust.operator_keys import Purpose, add_operator_key
+from ddd.trust.uploads import add_to_trust_store
+from ddd.values.clock import DAY
+from ddd.values.periods import Period
+from ddd.values.readings import Detail
+from ddd.values.series import Series
+
+METERS = 10_000
+MONTH = Period.of_month((timezone.localdate() - timedelta(days=5)).replace(day=1) - timedelta(1))
+"""The last one whose Energiedaten are due."""
+
+_PATTERNS = 50
+_SINCE = Period.of_month(date(2015, 1, 1)).starts_at
+_TARIFF = b"""
+name: HT/NT
+holidays: DE-BY
+stages: [HT, NT]
+times: {HT: "Mo-Fr 06:00-22:00; Sa 06:00-13:00", NT: otherwise}
+"""
+
+
+def populate() -> None:
+    """Household n has the id n in every table."""
+    now, pki = timezone.now(), Pki()
+    root, own = NamedFile("root", pki.root.certificate), pki.operator_encryption()
+    add_to_trust_store(root, trust_roots=True, actor="", now=now)
+    add_operator_key(
+        key=own.key_pem, certificate=own.certificate, purpose=Purpose.DECRYPTION, actor="", now=now
+    )
+    Sender.objects.create(name="administrator", delivers_for_all=True)
+    _add_master_data()
+    for number in range(1, _PATTERNS + 1):
+        add_readings(number, MONTH, is_daily=True)
+    _copy_readings()
+    models.Change.objects.all().delete()
+    Job.objects.all().delete()
+    Channel.objects.update(changed_from=None, changed_until=None)
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
+
+
+def household(number: int) -> Household:
+    return Household(number=number, annual_kwh=1500 + number % _PATTERNS * 100)
+
+
+def day_after_month(days: int) -> Period:
+    day = MONTH.last_day + timedelta(days=days)
+    return Period.of_days(day, day)
+
+
+def add_readings(
+    number: int, period: Period, *, is_signed: bool = False, is_daily: bool = False
+) -> None:
+    [series] = household(number).metering(period, signed=is_signed).series
+    parts = period.cut_at(range(period.start, period.end, DAY)) if is_daily else [period]
+    for source, part in enumerate(parts, 1):
+        store.store_series(
+            models.UsagePoint(pk=number),
+            models.Meter.objects.get(pk=number),
+            series.with_readings(series.readings.bounding(part)),
+            source=source,
+            now=timezone.now(),
+            gateway=models.Gateway(pk=number),
+        )
+
+
+def introduce_gateways(numbers: Sequence[int]) -> None:
+    """As after their first delivery."""
+    for number in numbers:
+        home = household(number)
+        certificates = home.pki.records(home.identity_at(MONTH.end))
+        add_certificates(models.Gateway(pk=number), certificates, used=MONTH)
+
+
+def delivery(number: int, period: Period, *, is_signed: bool, is_real: bool = False) -> NamedFile:
+    """COSEM, compressed, encrypted and signed. Unless real, the values' signatures are noise,
+    which is as dear to store and far quicker to make."""
+    home = household(number)
+    identity = home.identity_at(period.end)
+    [series] = home.metering(period, signed=is_real).series
+    if is_signed and not is_real:
+        series = _with_noise(series, keys.point_of(identity.key.public_key()))
+    layer = sealing.compressed(sealing.Layer(cosem.write([series])))
+    recipient = home.pki.operator_encryption().certificate
+    layer = sealing.encrypted(layer, recipient, sealing.ContentCipher.GCM)
+    enclosed = [record.content for record in home.pki.records(identity)]
+    return NamedFile("day.cms", sealing.signed(layer, identity, at=period.end, enclosed=enclosed))
+
+
+def _with_noise(series: Series, point: bytes) -> Series:
+    random = np.random.default_rng(series.first)
+    noise = [random.bytes(64) + point for _ in range(len(series.readings))]
+    return replace(series, readings=series.readings.with_detail(Detail.SIGNATURE, noise))
+
+
+def _add_master_data() -> None:
+    homes = [household(number) for number in range(1, METERS + 1)]
+    supplier = models.Supplier.objects.create(identifier="9900000000004", name="Stadtwerk")
+    for model, identifiers in (
+        (models.UsagePoint, [home.usage_point_id for home in homes]),
+        (models.Gateway, [home.gateway_id for home in homes]),
+        (models.Meter, [home.meters()[0][0] for home in homes]),
+    ):
+        model.objects.bulk_create(model(identifier=i, key=model.normalise(i)) for i in identifiers)
+    models.Customer.objects.bulk_create(models.Customer(name=f"K{h.number}") for h in homes)
+    places = {h.number: {"usage_point_id": h.number, "starts_at": _SINCE} for h in homes}
+    models.GatewayInstallation.objects.bulk_create(
+        models.GatewayInstallation(gateway_id=n, **here) for n, here in places.items()
+    )
+    models.MeterInstallation.objects.bulk_create(
+        models.MeterInstallation(meter_id=n, **here) for n, here in places.items()
+    )
+    models.Contract.objects.bulk_create(
+        models.Contract(customer_id=n, supplier=supplier, customer_number=f"K{n}", **here)
+        for n, here in places.items()
+    )
+    profile = models.EvaluationProfile
+    profile.objects.bulk_create(
+        profile(name="TAF7", obis_codes="1-0:1.8.0", **here) for here in places.values()
+    )
+    meters, recipients = profile.meters.through, profile.recipients.through
+    meters.objects.bulk_create(meters(evaluationprofile_id=n, meter_id=n) for n in places)
+    recipients.objects.bulk_create(
+        recipients(evaluationprofile_id=n, supplier_id=supplier.pk) for n in places
+    )
+    tariff = upload_tariff(
+        NamedFile("tariff.yaml", _TARIFF),
+        viewer=Viewer(Role.SUPPLIER, supplier.pk),
+        now=timezone.now(),
+        invoice_number=None,
+    ).tariff
+    Assignment.objects.bulk_create(
+        Assignment(contract_id=n, tariff=tariff, starts_at=_SINCE) for n in places
+    )
+
+
+def _copy_readings() -> None:
+    """The others repeat the first households' values, day by day as live arrival leaves them."""
+    first = Channel.objects.earliest("pk")
+    shared = {name: getattr(first, name) for name in ("obis", "kind", "origin", "unit", "latest")}
+    Channel.objects.bulk_create(
+        Channel(
+            usage_point_id=meter.pk,
+            meter=meter,
+            meter_identifier=meter.identifier,
+            logical_name=first.logical_name.replace(
+                first.meter_identifier.lower(), meter.identifier.lower()
+            ).replace(first.meter_identifier, meter.identifier),
+            **shared,
+        )
+        for meter in models.Meter.objects.filter(pk__gt=_PATTERNS).order_by("pk")
+    )
+    table = DayOfReadings._meta.db_table
+    names = [str(field.column) for field in DayOfReadings._meta.concrete_fields]
+    copied = ", ".join(name for name in names if name not in ("id", "channel_id"))
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"INSERT INTO {table} (channel_id, {copied}) SELECT channel_id + step, {copied} "
+            f"FROM {table}, generate_series(%s, %s, %s) step "
+            "ORDER BY rank() OVER (PARTITION BY channel_id ORDER BY id) / 2, 1, id",
+            [_PATTERNS, METERS - _PATTERNS, _PATTERNS],
+        )
