@@ -75,15 +75,13 @@ def add_readings(
 ) -> None:
     [series] = household(number).metering(period, signed=is_signed).series
     parts = period.cut_at(range(period.start, period.end, DAY)) if is_daily else [period]
-    for source, part in enumerate(parts, 1):
-        store.store_series(
-            models.UsagePoint(pk=number),
-            models.Meter.objects.get(pk=number),
-            series.with_readings(series.readings.bounding(part)),
-            source=source,
-            now=timezone.now(),
-            gateway=models.Gateway(pk=number),
-        )
+    meter, gateway = models.Meter(pk=number), models.Gateway(pk=number)
+    lists = [series.with_readings(series.readings.bounding(part)) for part in parts]
+    arrivals = [
+        store.Arrival(number, meter, part, source=source, gateway=gateway)
+        for source, part in enumerate(lists, 1)
+    ]
+    store.store_all(arrivals, now=timezone.now())
 
 
 def introduce_gateways(numbers: Sequence[int]) -> None:

@@ -27,7 +27,7 @@ def request_document(
     """Asking again gives the same document, brought up to date."""
     contract = visible_contracts(viewer).select_for_update(no_key=True).get(pk=contract.pk)
     covered = period.overlap(contract.period)
-    if covered is None or not days_with_readings(contract.usage_point_id, covered):
+    if covered is None or not days_with_readings({contract.usage_point_id: covered}):
         raise InputError("There are no readings for these days.")
     if (covered.last_day - covered.first_day).days >= MAX_DAYS:
         raise InputError("One file holds three years at most.")

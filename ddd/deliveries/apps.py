@@ -11,9 +11,10 @@ class DeliveriesConfig(AppConfig):
         from ddd.jobs import queue
         from ddd.trust import changes
 
-        queue.register(
+        queue.register_batch(
             receiving.PROCESS,
-            processing.process_delivery,
+            processing.process_deliveries,
+ size=64,
             on=queue.DELIVERIES,
             on_failure=processing.mark_failed,
         )

@@ -26,12 +26,27 @@ class Part(NamedTuple):
     metering: Metering
 
 
-def read_contents(file: NamedFile, options: Options) -> list[Contents]:
-    try:
-        return registry.read(file, options)
-    except NoKeyError:  # unsealing the keys is slow, and most files need none
-        keys = (*options.decryption_keys, *decryption_keys())
+class Reader:
+    """Unsealing the operator's keys is slow and most files need none, so it waits for the first."""
+
+    def __init__(self) -> None:
+        self._keys: tuple[bytes, ...] = ()
+
+    def read(self, file: NamedFile, options: Options) -> list[Contents]:
+        try:
+            return self._read(file, options)
+        except NoKeyError:
+            self._keys = decryption_keys()
+            return self._read(file, options)
+
+    def _read(self, file: NamedFile, options: Options) -> list[Contents]:
+        keys = (*options.decryption_keys, *self._keys)
         return registry.read(file, replace(options, decryption_keys=keys))
+
+
+def named_messages(parts: list[Part]) -> set[str]:
+    """The references of the market messages that they bring or cancel."""
+    return {part.metering.cancels or part.metering.reference for part in parts} - {""}
 
 
 def storable(contents: list[Contents], instructions: Instructions) -> list[Part]:
@@ -62,6 +77,8 @@ def _require_one_usage_point(contents: list[Contents], instructions: Instruction
 
 def _never_a_correction(series: Series) -> Series:
     """Only the back-office displaces a gateway's original. An edited value in a file does not."""
+    if not series.readings.created.any():
+        return series
     is_correction = ranks(series.readings) == Rank.CORRECTION
     if not is_correction.any():
         return series

@@ -3,13 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from django.db.models import Q
 
 from ddd.deliveries.locating import MissingMasterDataError
 from ddd.deliveries.spans import span_of, span_of_series, touching
 from ddd.formats.records import Metering
 from ddd.masterdata.models import (
-    Contract,
     Gateway,
     GatewayInstallation,
     Meter,
@@ -17,7 +15,7 @@ from ddd.masterdata.models import (
     Supplier,
     UsagePoint,
 )
-from ddd.masterdata.periods import overlapping
+from ddd.masterdata.sites import Sites, during
 from ddd.masterdata.tafs import taf_mismatches
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period
@@ -35,7 +33,7 @@ class Match:
     warnings: list[Message]
 
 
-def match(usage_point: UsagePoint, metering: Metering) -> Match:
+def match(usage_point: UsagePoint, metering: Metering, sites: Sites) -> Match:
     if metering.series and usage_point.service != metering.service:
         raise MissingMasterDataError(
             "Usage point {id} is of service kind {known}, but the file says {stated}.",
@@ -44,9 +42,8 @@ def match(usage_point: UsagePoint, metering: Metering) -> Match:
             stated=metering.service.value,
         )
     span = span_of(metering)
-    here = overlapping(touching(span)) & Q(usage_point=usage_point)
-    gateways = list(GatewayInstallation.objects.filter(here).select_related("gateway"))
-    meters = list(MeterInstallation.objects.filter(here).select_related("meter"))
+    gateways = during(touching(span), sites.gateways[usage_point.pk])
+    meters = during(touching(span), sites.meters[usage_point.pk])
     gateway = _gateway(usage_point, metering, gateways, span)
     lists, warnings = [], []
     for delivered in metering.series:
@@ -62,7 +59,7 @@ def match(usage_point: UsagePoint, metering: Metering) -> Match:
                     series=series.label,
                 )
             )
-    return Match(gateway, lists, warnings + _taf_warnings(usage_point, metering, span))
+    return Match(gateway, lists, warnings + _taf_warnings(sites, usage_point, metering, span))
 
 
 def _gateway(
@@ -113,15 +110,14 @@ def _installations(
     return found
 
 
-def _taf_warnings(usage_point: UsagePoint, metering: Metering, span: Period) -> list[Message]:
+def _taf_warnings(sites: Sites, usage_point: UsagePoint, metering: Metering, span: Period) -> list[Message]:
     """The profiles are compared with the contract when master data or a tariff is entered."""
     if not metering.taf:
         return []
-    contracts = Contract.objects.filter(overlapping(span), usage_point=usage_point)
-    if metering.supplier_id:
-        contracts = contracts.filter(supplier__key=Supplier.normalise(metering.supplier_id))
+    supplier = Supplier.normalise(metering.supplier_id)
     return [
         mismatch
-        for contract in contracts.exclude(taf=metering.taf)
+        for contract in during(span, sites.contracts[usage_point.pk])
+        if contract.taf != metering.taf and supplier in ("", contract.supplier.key)
         for mismatch in taf_mismatches(contract, span, [metering.taf])
     ]

@@ -1,22 +1,26 @@
-"""From a received file to stored readings: all of it, or nothing."""
+"""From a received file to stored readings: all of it, or nothing. Several share a transaction."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.db.models import Q
 
 from ddd.audit import trail
-from ddd.deliveries.contents import Part, read_contents, storable
+from ddd.batches import save_all
+from ddd.deliveries.contents import Part, Reader, named_messages, storable
 from ddd.deliveries.creating import create_master_data
 from ddd.deliveries.discarding import discard
 from ddd.deliveries.instructions import NO_INSTRUCTIONS, Instructions
 from ddd.deliveries.locating import MissingMasterDataError, keys_of
 from ddd.deliveries.models import Delivery, Wait
+from ddd.deliveries.placing import Consignment, HeldError, Report
 from ddd.deliveries.receiving import PROCESS, original_file, receive_delivery, retry
-from ddd.deliveries.storing import HeldError, Report, store_parts
-from ddd.erasure.models import Reason
-from ddd.erasure.tombstones import shred_here, tombstone_for
+from ddd.deliveries.states import leave_unstored, lock_unstored, mark_stored
+from ddd.deliveries.storing import store_batch
+from ddd.erasure.models import Reason, Tombstone
+from ddd.erasure.tombstones import shred_here
 from ddd.formats.archives import NamedFile
 from ddd.formats.gateway.cms.decryption import NoKeyError
 from ddd.jobs import queue
@@ -27,7 +31,7 @@ State = Delivery.State
 # Master data wakes a waiting delivery at once. Looking again catches what came in at the same
 # moment or by another way: soon at first, then ever more seldom.
 _SHORTEST_WAIT, _LONGEST_WAIT = timedelta(minutes=1), timedelta(hours=6)
-_MAX_MESSAGES = 200
+_READINGS_PER_BATCH = 50_000  # bounds a worker's memory
 _A_KEY = "a private key"  # no normalised identifier has small letters
 
 
@@ -43,7 +47,8 @@ def ingest(
     delivery, _is_new = receive_delivery(file, instructions, sender=None, actor=actor, now=now)
     if delivery.state == State.STORED:
         return delivery, True
-    queue.run_here(PROCESS, delivery.pk, lambda: _process(delivery, instructions, now, create))
+    with queue.doing_here([PROCESS], [delivery.pk]) as again_at:
+        again_at |= _Run(now, create=create).process([(delivery, instructions)])
     delivery.refresh_from_db()
     if not delivery.file_key:
         shred_here(now=now)
@@ -58,12 +63,11 @@ def process_waiting(*, now: datetime) -> None:
         queue.run(job.pk, now=now)
 
 
-def process_delivery(delivery_id: int, now: datetime) -> datetime | None:
-    """Safe to run twice. Gives the time to try again if the delivery has to wait."""
-    delivery = Delivery.objects.select_related("sender").filter(pk=delivery_id).first()
-    if delivery is None or delivery.state == State.STORED:
-        return None
-    return _process(delivery, Instructions.from_texts(delivery.instructions), now, create=False)
+def process_deliveries(delivery_ids: Sequence[int], now: datetime) -> dict[int, datetime]:
+    """Safe to run twice. Gives the time to try again for those that have to wait."""
+    unstored = Delivery.objects.filter(pk__in=delivery_ids).exclude(state=State.STORED)
+    deliveries = unstored.select_related("sender").order_by("pk")
+    return _Run(now).process((d, Instructions.from_texts(d.instructions)) for d in deliveries)
 
 
 @transaction.atomic
@@ -85,75 +89,96 @@ def retry_after_trust_changed(_subject_id: int, now: datetime) -> None:
 
 def mark_failed(delivery_id: int) -> None:
     cause = Message("Processing failed on our side. The file is kept, and the operator can retry.")
-    _leave_unstored(Delivery.objects.get(pk=delivery_id), State.FAILED, [cause])
+    leave_unstored(Delivery.objects.get(pk=delivery_id), State.FAILED, [cause])
 
 
-def _process(
-    delivery: Delivery, instructions: Instructions, now: datetime, create: bool
-) -> datetime | None:
-    parts: list[Part] = []
-    warnings: list[Message] = []
-    try:
-        with in_file(delivery.name):
-            contents = read_contents(original_file(delivery), instructions.reading)
-            delivery.format = contents[0].format
-            warnings = [warning for member in contents for warning in member.warnings]
-            parts = storable(contents, instructions)
-            _store(delivery, parts, Report(messages=[*warnings]), now, create)
-    except HeldError as error:
-        _leave_unstored(delivery, State.HELD, [error.message])
-    except (MissingMasterDataError, NoKeyError) as error:
-        keys = {key for part in parts for key in keys_of(part.metering)} if parts else {_A_KEY}
-        _leave_unstored(delivery, State.WAITING, [error.message], waits_for=keys)
-        return now + min(max(now - delivery.received_at, _SHORTEST_WAIT), _LONGEST_WAIT)
-    except InputError as error:
-        _leave_unstored(delivery, State.REJECTED, [error.message, *warnings])
-    return None
+@dataclass(slots=True)
+class _Read:
+    delivery: Delivery
+    warnings: list[Message] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
 
 
-@transaction.atomic
-def _store(
-    delivery: Delivery, parts: list[Part], report: Report, now: datetime, create: bool
-) -> None:
-    if create:
-        parts = create_master_data(parts, report.messages, file_sha256=delivery.sha256, now=now)
-    store_parts(delivery, parts, report, now=now)
-    if not _save_state(delivery, State.STORED, report):
-        transaction.set_rollback(True)  # another worker was faster
-    elif report.has_erased_data or _was_erased(delivery):
-        discard(Delivery.objects.filter(pk=delivery.pk), Reason.ERASURE, now=now)
+class _Run:
+    def __init__(self, now: datetime, *, create: bool = False) -> None:
+        self.now, self.create = now, create
+        self.reader = Reader()
+        self.again_at: dict[int, datetime] = {}
 
+    def process(self, deliveries: Iterable[tuple[Delivery, Instructions]]) -> dict[int, datetime]:
+        batch: list[_Read] = []
+        count = 0
+        for delivery, instructions in deliveries:
+            if (read := self._read(delivery, instructions)) is None:
+                continue
+            if named_messages(read.parts):  # it may cancel another, and takes locks of its own
+                self._store([read])
+                continue
+            batch.append(read)
+            count += sum(len(s.readings) for part in read.parts for s in part.metering.series)
+            if count >= _READINGS_PER_BATCH:
+                self._store(batch)
+                batch, count = [], 0
+        self._store(batch)
+        return self.again_at
 
-def _was_erased(delivery: Delivery) -> bool:
-    """The same table, read for a neighbour's column, still has the erased one."""
-    tombstone = tombstone_for(delivery.sha256)
-    return tombstone is not None and tombstone.reason == Reason.ERASURE
+    def _read(self, delivery: Delivery, instructions: Instructions) -> _Read | None:
+        read = _Read(delivery)
+        try:
+            with in_file(delivery.name):
+                contents = self.reader.read(original_file(delivery), instructions.reading)
+                delivery.format = contents[0].format
+                read.warnings = [warning for member in contents for warning in member.warnings]
+                read.parts = storable(contents, instructions)
+        except InputError as error:
+            self._refuse(read, error)
+            return None
+        return read
 
+    def _store(self, batch: list[_Read]) -> None:
+        while len(batch) > 1:
+            try:
+                batch = self._attempt(batch)
+            except InputError:  # it came up while writing, and which one caused it is not known
+                break
+        for read in batch:
+            try:
+                with in_file(read.delivery.name):
+                    self._attempt([read])
+            except InputError as error:
+                self._refuse(read, error)
 
-@transaction.atomic
-def _leave_unstored(
-    delivery: Delivery, state: State, messages: list[Message], waits_for: Iterable[str] = ()
-) -> None:
-    if _save_state(delivery, state, Report(messages=messages)):
-        Wait.objects.bulk_create(Wait(delivery=delivery, key=key[:512]) for key in waits_for)
-        if state not in (delivery.state, State.WAITING):
-            trail.record("delivery.failed", actor=trail.SYSTEM, subject=delivery, state=state)
+    def _attempt(self, batch: list[_Read]) -> list[_Read]:
+        """Stores all of them or none. Gives those that are left for another attempt."""
+        attempts = [Consignment(r.delivery, r.parts, Report(messages=[*r.warnings])) for r in batch]
+        with transaction.atomic():
+            for one in attempts if self.create else ():
+                one.parts = create_master_data(
+                    one.parts, one.report.messages, file_sha256=one.delivery.sha256, now=self.now
+                )
+            store_batch(attempts, now=self.now)
+            unstored = lock_unstored([read.delivery for read in batch])
+            if len(unstored) == len(batch) and not any(one.refusal for one in attempts):
+                mark_stored(attempts, self.now)
+                return []
+            transaction.set_rollback(True)
+        left = []
+        for read, one in zip(batch, attempts, strict=True):
+            if one.refusal:
+                self._refuse(read, one.refusal)
+            elif read.delivery.pk in unstored:  # else another worker was faster
+                left.append(read)
+        return left
 
-
-def _save_state(delivery: Delivery, state: State, report: Report) -> bool:
-    """Nothing changes a delivery that is stored."""
-    unstored = Delivery.objects.filter(pk=delivery.pk).exclude(state=State.STORED)
-    messages = messages_to_json(report.messages)
-    if (left_out := len(messages) - _MAX_MESSAGES) > 0:
-        messages[_MAX_MESSAGES:] = [Message("And {count} more.", count=left_out).to_json()]
-    is_saved = unstored.update(
-        state=state,
-        format=delivery.format,
-        messages=messages,
-        readings=report.readings,
-        new_readings=report.new_readings,
-        conflicts=report.conflicts,
-    )
-    if is_saved and delivery.state == State.WAITING:
-        Wait.objects.filter(delivery=delivery).delete()
-    return bool(is_saved)
+    def _refuse(self, read: _Read, error: InputError) -> None:
+        delivery = read.delivery
+        if isinstance(error, HeldError):
+            leave_unstored(delivery, State.HELD, [error.message])
+        elif isinstance(error, MissingMasterDataError | NoKeyError):
+            keys = {key for part in read.parts for key in keys_of(part.metering)}
+            waits_for = keys if read.parts else {_A_KEY}
+            leave_unstored(delivery, State.WAITING, [error.message], waits_for)
+            pause = min(max(self.now - delivery.received_at, _SHORTEST_WAIT), _LONGEST_WAIT)
+            self.again_at[delivery.pk] = self.now + pause
+        else:
+            leave_unstored(delivery, State.REJECTED, [error.message, *read.warnings])

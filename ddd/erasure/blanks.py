@@ -1,11 +1,12 @@
 """The times at a usage point that must hold no data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from ddd.batches import grouped
 from ddd.erasure.models import ErasedPeriod
 from ddd.formats.records import LogEntry, Metering
 from ddd.masterdata.periods import period_fields
@@ -31,8 +32,16 @@ class Blanks:
 
     @classmethod
     def stored(cls, usage_point_id: int) -> Self:
-        rows = list(ErasedPeriod.objects.filter(usage_point=usage_point_id))
-        return cls({s: union(row.period for row in rows if row.scope == s) for s in Scope})
+        return cls.of_each([usage_point_id])[usage_point_id]
+
+    @classmethod
+    def of_each(cls, usage_point_ids: Collection[int]) -> dict[int, Self]:
+        erased = ErasedPeriod.objects.filter(usage_point__in=usage_point_ids)
+        rows = grouped(erased, "usage_point_id")
+        return {
+            pk: cls({s: union(row.period for row in rows[pk] if row.scope == s) for s in Scope})
+            for pk in usage_point_ids
+        }
 
     def store(self, usage_point_id: int) -> None:
         ErasedPeriod.objects.bulk_create(

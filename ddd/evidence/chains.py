@@ -7,6 +7,7 @@ link is used.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 from cryptography import x509
@@ -112,6 +113,11 @@ def _may_follow(chain: Chain, certificate: x509.Certificate) -> bool:
         below = sum(c.subject != c.issuer for c in chain.certificates[at:])
         if constraints and constraints.path_length is not None and below > constraints.path_length:
             return False
+    return _is_issued_by(certificate, issuer)
+
+
+@lru_cache(maxsize=1024)  # every gateway's chain has the same upper links
+def _is_issued_by(certificate: x509.Certificate, issuer: x509.Certificate) -> bool:
     try:
         certificate.verify_directly_issued_by(issuer)
     except (InvalidSignature, UnsupportedAlgorithm, ValueError, TypeError):

@@ -57,8 +57,12 @@ class Access:
     ) -> None:
         self.viewer = viewer
         self.usage_point_id = usage_point_id
-        contracts = visible_contracts(viewer).filter(usage_point_id=usage_point_id)
-        self.contracts = list(contracts if through is None else contracts.filter(pk__in=through))
+        self._through = through
+
+    @cached_property
+    def contracts(self) -> list[Contract]:
+        contracts = visible_contracts(self.viewer).filter(usage_point_id=self.usage_point_id)
+        return [c for c in contracts if self._through is None or c.pk in self._through]
 
     def periods(self, channel: ChannelKey) -> list[Period]:
         """The reading at either end of a period is included."""

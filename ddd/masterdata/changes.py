@@ -1,10 +1,25 @@
 """How this layer tells the one above that something changed, without calling it."""
 
-from ddd.masterdata.models import Change
+from collections.abc import Collection, Iterable
+
+from ddd.masterdata.models import Change, UsagePoint
 from ddd.masterdata.periods import period_fields
 from ddd.values.periods import ALWAYS, Period
 
 
 def record_change(usage_point_id: int, period: Period = ALWAYS) -> None:
     """Call in the transaction that makes the change."""
-    Change.objects.create(usage_point_id=usage_point_id, **period_fields(period))
+    record_changes([(usage_point_id, period)])
+
+
+def record_changes(changes: Iterable[tuple[int, Period]]) -> None:
+    Change.objects.bulk_create(
+        Change(usage_point_id=usage_point_id, **period_fields(period))
+        for usage_point_id, period in changes
+    )
+
+
+def lock_usage_points(ids: Collection[int]) -> None:
+    """Whoever changes readings holds this. In one order, so no two wait for each other."""
+    locks = UsagePoint.objects.select_for_update(no_key=True).filter(pk__in=ids).order_by("pk")
+    list(locks.values_list("pk"))

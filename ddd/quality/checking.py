@@ -1,20 +1,23 @@
 """Keeps the findings in step with the readings, a little behind the deliveries."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from django.db import transaction
 from django.db.models import QuerySet
 
 from ddd.audit import trail
-from ddd.masterdata.access import Access, Role, Viewer
+from ddd.batches import chunks, grouped
+from ddd.masterdata.access import Role, Viewer
+from ddd.masterdata.changes import lock_usage_points
 from ddd.masterdata.fields import obis_list
-from ddd.masterdata.models import EvaluationProfile, MeterInstallation, UsagePoint
-from ddd.masterdata.periods import overlapping, period_fields
+from ddd.masterdata.periods import period_fields
+from ddd.masterdata.sites import Sites, during
 from ddd.quality.models import Finding
 from ddd.quality.plausibility import Problem, Suspicion, suspicions
 from ddd.readings.models import Channel
 from ddd.readings.surroundings import load_around
-from ddd.values.clock import END_OF_TIME
+from ddd.values.clock import DAY, END_OF_TIME
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period, hull
 from ddd.values.series import Origin, Series
@@ -24,59 +27,48 @@ State = Finding.State
 
 SERVICE = Viewer(Role.OPERATOR)
 MAX_FINDINGS_PER_CHECK = 500
+_CHANNELS_AT_ONCE = 100
+_SHORT_SECONDS = 7 * DAY
 
 
 def check_changed(*, now: datetime, limit: int | None = None) -> int:
     """Look at the channels that have changed, and say how many they were."""
     changed = Channel.objects.filter(changed_from__isnull=False)
     channels = list(changed.order_by("pk").values_list("pk", "usage_point")[:limit])
-    for channel_id, usage_point_id in channels:
+    for batch in chunks(channels, _CHANNELS_AT_ONCE):
         with transaction.atomic():
-            UsagePoint.objects.select_for_update(no_key=True).get(pk=usage_point_id)
-            check_channel(channel_id, now=now)
+            lock_usage_points({usage_point_id for _pk, usage_point_id in batch})
+            check_channels([pk for pk, _usage_point_id in batch], now=now)
     return len(channels)
 
 
-def check_channel(channel_id: int, *, now: datetime) -> None:
-    """The caller holds the usage point's lock."""
-    channel = Channel.objects.select_related("meter").get(pk=channel_id)
-    if channel.changed_from is None or channel.changed_until is None:
-        return
-    changed = _with_edges(Period(channel.changed_from, channel.changed_until + 1))
-    standing = Finding.objects.filter(channel=channel).exclude(state=State.RESOLVED)
+def check_channels(channel_ids: Collection[int], *, now: datetime) -> None:
+    """The caller holds their usage points' locks."""
+    changed = {
+        channel: _with_edges(Period(channel.changed_from, channel.changed_until + 1))
+        for channel in Channel.objects.filter(pk__in=channel_ids).select_related("meter")
+        if channel.changed_from is not None and channel.changed_until is not None
+    }
+    unresolved = Finding.objects.filter(channel__in=channel_ids).exclude(state=State.RESOLVED)
+    standing = grouped(unresolved, "channel_id")
     # A finding is judged whole, also where it reaches beyond the change.
-    judged = _with_edges(
-        hull([changed, *(f.period for f in standing.filter(overlapping(changed)))])
-    )
-    series = load_around(Access(SERVICE, channel.usage_point_id), channel, judged)
-    found = [s for s in _suspicions(channel, series, judged) if s.period.overlap(judged)]
-    reach = hull([judged, *(suspicion.period for suspicion in found)])
-    known = {(Problem(f.problem), f.period): f for f in standing.filter(overlapping(reach))}
-    new = [s for s in found if (s.problem, s.period) not in known]
-    still = {(s.problem, s.period) for s in found}
-    gone = [
-        finding.pk
-        for (problem, period), finding in known.items()
-        if (problem, period) not in still
-        and (
-            period.overlap(changed)
-            or any(s.problem is problem and s.period.overlap(period) for s in new)
-        )
-    ]
-    if gone:
-        standing.filter(pk__in=gone).update(state=State.RESOLVED, closed_at=now)
-    Finding.objects.bulk_create(
-        Finding(
-            usage_point_id=channel.usage_point_id,
-            channel=channel,
-            problem=suspicion.problem.value,
-            message=suspicion.message.to_json(),
-            found_at=now,
-            **period_fields(suspicion.period),
-        )
-        for suspicion in new[-MAX_FINDINGS_PER_CHECK:]
-    )
-    Channel.objects.filter(pk=channel_id).update(changed_from=None, changed_until=None)
+    judged = {
+        channel: _with_edges(hull([period, *(f.period for f in during(period, standing[channel.pk]))]))
+        for channel, period in changed.items()
+    }
+    sites = Sites({channel.usage_point_id for channel in changed})
+    new: list[Finding] = []
+    gone: list[int] = []
+    for group in _small_groups(judged):
+        for channel, series in load_around(SERVICE, group).items():
+            found = _suspicions(sites, channel, series, judged[channel])
+            found = [s for s in found if s.period.overlap(judged[channel])]
+            added, resolved = _compare(found, standing[channel.pk], changed[channel])
+            new += [_finding(channel, s, now) for s in added[-MAX_FINDINGS_PER_CHECK:]]
+            gone += resolved
+    unresolved.filter(pk__in=gone).update(state=State.RESOLVED, closed_at=now)
+    Finding.objects.bulk_create(new, batch_size=500)
+    Channel.objects.filter(pk__in=channel_ids).update(changed_from=None, changed_until=None)
 
 
 def open_findings(viewer: Viewer) -> QuerySet[Finding]:
@@ -93,37 +85,67 @@ def accept(findings: QuerySet[Finding], *, actor: str, now: datetime) -> None:
         trail.record("finding.accepted", actor=actor, subject=finding)
 
 
+def _small_groups(periods: dict[Channel, Period]) -> list[dict[Channel, Period]]:
+    """Long periods go alone, so that memory does not grow with the batch."""
+    short = {c: period for c, period in periods.items() if period.seconds <= _SHORT_SECONDS}
+    return [short, *({c: period} for c, period in periods.items() if c not in short)]
+
+
+def _compare(
+    found: list[Suspicion], standing: list[Finding], changed: Period
+) -> tuple[list[Suspicion], list[int]]:
+    """What is new, and the ids of the findings that hold no more."""
+    known = {(Problem(finding.problem), finding.period): finding for finding in standing}
+    new = [s for s in found if (s.problem, s.period) not in known]
+    still = {(s.problem, s.period) for s in found}
+    return new, [
+        finding.pk
+        for (problem, period), finding in known.items()
+        if (problem, period) not in still
+        and (
+            period.overlap(changed)
+            or any(s.problem is problem and s.period.overlap(period) for s in new)
+        )
+    ]
+
+
+def _finding(channel: Channel, suspicion: Suspicion, now: datetime) -> Finding:
+    return Finding(
+        usage_point_id=channel.usage_point_id,
+        channel=channel,
+        problem=suspicion.problem.value,
+        message=suspicion.message.to_json(),
+        found_at=now,
+        **period_fields(suspicion.period),
+    )
+
+
 def _with_edges(period: Period) -> Period:
     return Period(max(period.start - 1, 0), min(period.end + 1, END_OF_TIME))
 
 
-def _suspicions(channel: Channel, series: Series, period: Period) -> list[Suspicion]:
+def _suspicions(sites: Sites, channel: Channel, series: Series, period: Period) -> list[Suspicion]:
     if not len(series.readings):
         return []
     try:
-        found = suspicions(series, period_seconds=_agreed_period(channel, period))
+        found = suspicions(series, period_seconds=_agreed_period(sites, channel, period))
     except InputError as error:  # scalers that are absurdly far apart
         text = Message("{series}: {cause}", series=series.label, cause=error.cause)
         return [Suspicion(Problem.JUMP, period, text)]
     if not found or channel.meter_id is None:
         return found
     # Nothing is missing while the meter hangs elsewhere.
-    installations = MeterInstallation.objects.filter(
-        usage_point=channel.usage_point_id, meter=channel.meter_id
-    )
-    installed = [installation.period for installation in installations]
+    installed = [i.period for i in sites.meters[channel.usage_point_id] if i.meter == channel.meter]
     return [s for s in found if s.problem is not Problem.GAP or s.period.within(installed)]
 
 
-def _agreed_period(channel: Channel, period: Period) -> int | None:
+def _agreed_period(sites: Sites, channel: Channel, period: Period) -> int | None:
     """Only TAF7 sends every reading. Other lists are judged by their own period."""
     if channel.origin != Origin.ORIGINAL or channel.meter_id is None:
         return None
-    profiles = EvaluationProfile.objects.filter(
-        overlapping(period),
-        usage_point=channel.usage_point_id,
-        meters=channel.meter_id,
-        taf=Taf.LOAD_PROFILE,
-    )
-    periods = [p.period_seconds for p in profiles if channel.key.obis in obis_list(p.obis_codes)]
+    periods = [
+        profile.period_seconds
+        for profile in during(period, sites.profiles_of_meter(channel.usage_point_id, channel.meter_id))
+        if profile.taf == Taf.LOAD_PROFILE and channel.key.obis in obis_list(profile.obis_codes)
+    ]
     return max(periods, default=None)

@@ -8,11 +8,11 @@ import numpy as np
 from django.db import transaction
 
 from ddd.audit import trail
-from ddd.masterdata.access import Access, Role, Viewer
+from ddd.masterdata.access import Role, Viewer
 from ddd.masterdata.models import MeterInstallation, UsagePoint
 from ddd.masterdata.periods import period_fields
 from ddd.quality import estimates
-from ddd.quality.checking import check_channel
+from ddd.quality.checking import check_channels
 from ddd.quality.estimates import Estimates
 from ddd.quality.models import Adjustment
 from ddd.readings import store
@@ -49,8 +49,7 @@ def fill_from_day(
     channel: Channel, period: Period, day: date, *, reason: str, viewer: Viewer, now: datetime
 ) -> Adjustment:
     def estimate(series: Series) -> Estimates:
-        access = Access(viewer, channel.usage_point_id)
-        reference = load_around(access, channel, Period.of_days(day, day))
+        reference = load_around(viewer, {channel: Period.of_days(day, day)})[channel]
         return estimates.copy_day(series, period, reference, day)
 
     record = Adjustment(
@@ -128,7 +127,7 @@ def _add(
         raise InputError("Give a reason.")
     channel = record.channel
     usage_point = UsagePoint.objects.select_for_update(no_key=True).get(pk=channel.usage_point_id)
-    series = load_around(Access(viewer, usage_point.pk), channel, period)
+    series = load_around(viewer, {channel: period})[channel]
     # Later than any before it, so that the last word counts even within one second.
     created = max(to_instant(now), int(series.readings.created.max(initial=0)) + 1)
     columns = estimate(series)._asdict()
@@ -139,14 +138,15 @@ def _add(
         readings = current.substitutes(quality=quality, created=created, **columns)
     _require_measurable(channel, readings, now)
     signed = sign_as_operator(series.with_readings(readings), now)
-    store.store_series(usage_point, channel.meter, series.with_readings(signed), source=0, now=now)
+    arrival = store.Arrival(usage_point.pk, channel.meter, series.with_readings(signed), source=0)
+    store.store_all([arrival], now=now)
     span = Period(int(readings.target[0]), int(readings.target[-1] + max(readings.duration[-1], 1)))
     for name, value in period_fields(span).items():
         setattr(record, name, value)
     record.count, record.actor, record.made_at = len(readings), viewer.name, now
     record.save()
     trail.record(f"readings.{record.method}", actor=viewer.name, subject=record)
-    check_channel(channel.pk, now=now)
+    check_channels([channel.pk], now=now)
     return record
 
 

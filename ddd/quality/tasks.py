@@ -3,7 +3,7 @@ from django.utils import timezone
 
 from ddd.quality import checking, silence
 
-_CHANNELS_PER_RUN = 2000
+_CHANNELS_PER_RUN = 10_000
 
 
 @shared_task(name="quality.check")

@@ -8,9 +8,10 @@ class ReadingsConfig(AppConfig):
 
     def ready(self) -> None:
         from ddd.jobs import queue
-        from ddd.readings import verification
+        from ddd.readings import compaction, verification
         from ddd.trust import changes
 
-        queue.register(verification.VERIFY, verification.verify)
+        queue.register_batch(verification.VERIFY, verification.verify, size=32)
+        queue.register_batch(compaction.COMPACT, compaction.compact, size=50)
         queue.register(verification.RECONSIDER, verification.reconsider)
         changes.after_each_change(verification.RECONSIDER)

@@ -1,11 +1,13 @@
 """Reads of stored data. Each takes an `Access`, and gives only what that allows."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from datetime import date
 
 import numpy as np
 from django.db.models import F
 
+from ddd.batches import grouped, in_rounds
 from ddd.evidence import signatures
 from ddd.formats import records
 from ddd.masterdata.access import Access
@@ -13,6 +15,7 @@ from ddd.masterdata.models import Gateway
 from ddd.readings import rows
 from ddd.readings.models import Channel, DayOfReadings, LogEntry, SignatureCheck
 from ddd.trust.gateways import certificates_for
+from ddd.trust.queries import Keyring
 from ddd.values import grid
 from ddd.values.clock import to_datetime, to_instant
 from ddd.values.current import current
@@ -25,23 +28,43 @@ _BY_RECORD_NUMBER = F("record_number").asc(nulls_first=True)  # the same on both
 
 def load_series(access: Access, period: Period, *, with_details: bool = False) -> list[Series]:
     """The current readings of each channel that has some: originals first, then by OBIS code."""
-    channels = Channel.objects.filter(usage_point=access.usage_point_id).select_related("meter")
-    found = []
-    for channel in sorted(channels, key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key)):
-        if not (allowed := period.within(access.periods(channel.key))):
-            continue
-        days = rows.days_of(channel, allowed[0].start, allowed[-1].end)
-        stored = rows.load(days, with_details=with_details)
-        readings = current(stored.versions)
-        kept = np.flatnonzero(np.any([readings.is_within(part) for part in allowed], axis=0))
-        is_one_run = len(kept) and kept[-1] - kept[0] == len(kept) - 1  # then nothing is copied
-        readings = readings[kept[0] : kept[-1] + 1] if is_one_run else readings[kept]
-        if len(readings):
-            periods = (stored.period_seconds, grid.infer_period(readings.target))
-            found.append(
-                rows.series_of(channel, readings, min(filter(None, periods), default=None))
-            )
+    return load_all_series({access: period}, with_details=with_details)[access]
+
+
+def load_all_series(
+    periods: Mapping[Access, Period], *, with_details: bool = False
+) -> dict[Access, list[Series]]:
+    """The same for several at once."""
+    stored = Channel.objects.filter(usage_point__in={access.usage_point_id for access in periods})
+    ordered = sorted(
+        stored.select_related("meter"), key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key)
+    )
+    channels = grouped(ordered, "usage_point_id")
+    wanted = [
+        (access, channel, allowed)
+        for access, period in periods.items()
+        for channel in channels[access.usage_point_id]
+        if (allowed := period.within(access.periods(channel.key)))
+    ]
+    found: dict[Access, list[Series]] = {access: [] for access in periods}
+    for each in in_rounds(wanted, key=lambda item: item[1]):
+        spans = {c.pk: rows.days_between(parts[0].start, parts[-1].end) for _, c, parts in each}
+        days = rows.load_each(spans, with_details=with_details)
+        for access, channel, allowed in each:
+            if series := _current(channel, days[channel.pk], allowed):
+                found[access].append(series)
     return found
+
+
+def _current(channel: Channel, stored: rows.Stored, allowed: list[Period]) -> Series | None:
+    readings = current(stored.versions)
+    kept = np.flatnonzero(np.any([readings.is_within(part) for part in allowed], axis=0))
+    if not len(kept):
+        return None
+    is_one_run = kept[-1] - kept[0] == len(kept) - 1  # then nothing is copied
+    readings = readings[kept[0] : kept[-1] + 1] if is_one_run else readings[kept]
+    periods = (stored.period_seconds, grid.infer_period(readings.target))
+    return rows.series_of(channel, readings, min(filter(None, periods), default=None))
 
 
 def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.LogEntry, ...]:
@@ -75,7 +98,7 @@ def load_certificates(
     )
     stored = checks.values_list("findings", flat=True)
     findings = {bytes.fromhex(text) for row in stored for _count, text in row or ()}
-    return certificates_for(gateway, period, keys=signatures.keys_among(findings), named=also)
+    return certificates_for(Keyring([gateway and gateway.pk]), gateway and gateway.pk, period, keys=signatures.keys_among(findings), named=also)
 
 
 def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:
@@ -97,10 +120,12 @@ def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:
     return first
 
 
-def days_with_readings(usage_point_id: int, period: Period) -> list[date]:
-    """UTC days. For planning work; it reveals no reading."""
-    days = DayOfReadings.objects.filter(
-        channel__usage_point=usage_point_id,
-        day__range=(period.starts_at.date(), period.ends_at.date()),
-    )
-    return list(days.values_list("day", flat=True).distinct())
+def days_with_readings(periods: Mapping[int, Period]) -> defaultdict[int, set[date]]:
+    """UTC days, by the usage points' ids. For planning work; it reveals no reading."""
+    spans = {pk: rows.days_between(period.start, period.end) for pk, period in periods.items()}
+    days = defaultdict(set)
+    for wanted in rows.in_spans(spans, "channel__usage_point"):
+        found = DayOfReadings.objects.filter(wanted).values_list("channel__usage_point", "day")
+        for usage_point_id, day in found.distinct():
+            days[usage_point_id].add(day)
+    return days

@@ -1,11 +1,16 @@
 """Day rows to columns and back. There is no access rule here: other apps use `queries`."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
+from ddd.batches import chunks, grouped
 from ddd.masterdata.models import Gateway
 from ddd.readings import packing, runs
 from ddd.readings.models import Channel, DayOfReadings, SignatureCheck
@@ -16,36 +21,74 @@ from ddd.values.status import Status
 from ddd.values.units import Unit
 from ddd.values.verdicts import Verdict
 
+Days = tuple[date, date]
+"""The first and the last UTC day."""
+
+_SPANS_PER_QUERY = 100
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stored:
     versions: Readings
     period_seconds: int | None
     """The shortest that a delivery declared or showed."""
+    days: list[date]
+    """One for each row."""
+    is_cancellable: bool
 
 
-def days_of(channel: Channel, first: int, last: int) -> QuerySet[DayOfReadings]:
-    days = (to_datetime(first).date(), to_datetime(last).date())
-    return DayOfReadings.objects.filter(channel=channel, day__range=days, is_cancelled=False)
+def days_between(first: int, last: int) -> Days:
+    return to_datetime(first).date(), to_datetime(last).date()
 
 
 def load(days: QuerySet[DayOfReadings], *, with_details: bool) -> Stored:
     """Verdicts always come too, as they decide which readings are valid."""
-    fields = ["period_seconds", "signaturecheck__verdicts", "numbers"]
-    rows = list(days.order_by("day", "pk").values_list(*fields, *["details"] * with_details))
-    versions = packing.unpack([(row[2], row[3] if with_details else b"") for row in rows])
-    if any(row[1] for row in rows):
-        verdicts = (row[1] or [[packing.count_of(row[2]), ""]] for row in rows)
+    return _stored(list(_columns(days, with_details)))
+
+
+def load_each(spans: Mapping[int, Days], *, with_details: bool) -> dict[int, Stored]:
+    """The same for some days of each of several channels, by their ids."""
+    rows = []
+    for wanted in in_spans(spans, "channel"):
+        rows += _columns(DayOfReadings.objects.filter(wanted, is_cancelled=False), with_details)
+    by_channel = grouped(rows, "channel")
+    return {channel_id: _stored(by_channel[channel_id]) for channel_id in spans}
+
+
+def in_spans(spans: Mapping[int, Days], field: str) -> Iterator[Q]:
+    """Few conditions that together select those days for each value of the field."""
+    ids = defaultdict(list)
+    for pk, span in spans.items():
+        ids[span].append(pk)
+    conditions = [Q(**{f"{field}__in": ids[span]}, day__range=span) for span in ids]
+    return (Q(*some, _connector=Q.OR) for some in chunks(conditions, _SPANS_PER_QUERY))
+
+
+def _columns(days: QuerySet[DayOfReadings], with_details: bool) -> QuerySet[DayOfReadings, Any]:
+    fields = ["channel", "day", "period_seconds", "message", "signaturecheck__verdicts", "numbers"]
+    return days.order_by("day", "pk").values_list(*fields, *["details"] * with_details, named=True)
+
+
+def _stored(rows: Sequence[Any]) -> Stored:
+    versions = packing.unpack([(row.numbers, getattr(row, "details", b"")) for row in rows])
+    if any(row.signaturecheck__verdicts for row in rows):
+        verdicts = (r.signaturecheck__verdicts or [[packing.count_of(r.numbers), ""]] for r in rows)
         versions = versions.with_detail(Detail.VERDICT, runs.unpack(verdicts, str.encode))
-    return Stored(versions, min((row[0] for row in rows if row[0]), default=None))
+    return Stored(
+        versions,
+        period_seconds=min(filter(None, (row.period_seconds for row in rows)), default=None),
+        days=[row.day for row in rows],
+        is_cancellable=any(row.message is not None for row in rows),
+    )
 
 
 def series_of(channel: Channel, readings: Readings, period_seconds: int | None = None) -> Series:
+    key = channel.key
     return Series(
         meter_id=channel.meter_identifier,
-        obis=channel.key.obis,
-        kind=channel.key.kind,
-        origin=channel.key.origin,
+        obis=key.obis,
+        kind=key.kind,
+        origin=key.origin,
         unit=Unit(channel.unit),
         logical_name=channel.logical_name,
         description=channel.description,
@@ -64,40 +107,47 @@ def day_starts(readings: Readings) -> list[int]:
     return starts
 
 
-def append(
-    channel: Channel,
-    readings: Readings,
-    period_seconds: int | None,
-    message: int | None = None,
-    gateway: Gateway | None = None,
-) -> None:
-    """`readings` are in order. Signed ones wait for their check against that gateway."""
-    starts = day_starts(readings)
-    days = [readings[first:stop] for first, stop in pairwise([*starts, len(readings)])]
-    rows = [
-        DayOfReadings(
-            channel=channel,
-            day=to_datetime(int(day.target[0])).date(),
-            period_seconds=period_seconds,
-            message=message,
-            has_fatal_error=bool((day.status == Status.FATAL_ERROR).any()),
-            numbers=numbers,
-            details=packing.pack_details(day.without(Detail.VERDICT)),
-        )
-        for day, numbers in zip(days, packing.pack_numbers(readings, starts), strict=True)
-    ]
-    DayOfReadings.objects.bulk_create(rows, batch_size=500)
-    if readings.is_signed.any():
-        checks = [
-            SignatureCheck(
-                row=row,
-                usage_point_id=channel.usage_point_id,
-                gateway=gateway,
-                verdicts=runs.pack(
-                    np.where(day.is_signed, Verdict.PENDING.value, b""), bytes.decode
-                ),
+class NewRows:
+    """Collects rows, to insert them together."""
+
+    def __init__(self) -> None:
+        self.days: list[DayOfReadings] = []
+        self.checks: list[SignatureCheck] = []
+
+    def add(
+        self,
+        channel: Channel,
+        readings: Readings,
+        period_seconds: int | None,
+        message: int | None = None,
+        gateway: Gateway | None = None,
+    ) -> None:
+        """`readings` are in order. Signed ones wait for their check against that gateway."""
+        starts = day_starts(readings)
+        is_fatal, is_signed = readings.status == int(Status.FATAL_ERROR), readings.is_signed
+        days = zip(pairwise([*starts, len(readings)]), packing.pack_numbers(readings, starts), strict=True)
+        for (first, stop), numbers in days:
+            row = DayOfReadings(
+                channel_id=channel.pk,
+                day=to_datetime(int(readings.target[first])).date(),
+                period_seconds=period_seconds,
+                message=message,
+                has_fatal_error=bool(is_fatal[first:stop].any()),
+                numbers=numbers,
+                details=packing.pack_details(readings[first:stop].without(Detail.VERDICT)) if readings.details else b'',
             )
-            for row, day in zip(rows, days, strict=True)
-            if day.is_signed.any()
-        ]
-        SignatureCheck.objects.bulk_create(checks, batch_size=500)
+            self.days.append(row)
+            if is_signed[first:stop].any():
+                verdicts = np.where(is_signed[first:stop], Verdict.PENDING.value, b"")
+                self.checks.append(
+                    SignatureCheck(
+                        row=row,
+                        usage_point_id=channel.usage_point_id,
+                        gateway_id=gateway.pk if gateway else None,
+                        verdicts=runs.pack(verdicts, bytes.decode),
+                    )
+                )
+
+    def insert(self) -> None:
+        DayOfReadings.objects.bulk_create(self.days, batch_size=500)
+        SignatureCheck.objects.bulk_create(self.checks, batch_size=500)

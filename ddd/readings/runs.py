@@ -19,3 +19,7 @@ def unpack(rows: Iterable[Runs], read: Callable[[str], bytes]) -> ByteStrings:
     runs = [run for row in rows for run in row]
     items = byte_strings([read(text) for _count, text in runs])
     return np.repeat(items, [count for count, _text in runs])
+
+
+def join(rows: Iterable[Runs]) -> Runs:
+    return pack(unpack(rows, str.encode), bytes.decode)

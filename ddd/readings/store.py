@@ -3,17 +3,20 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
+from ddd.batches import in_rounds
 from ddd.formats import records
 from ddd.masterdata.changes import record_change
 from ddd.masterdata.models import Gateway, Meter, UsagePoint
 from ddd.readings import rows
-from ddd.readings.changes import around, note_change
+from ddd.readings.changes import Touched, around, note_changes
+from ddd.readings.compaction import MOST_ROWS_LEFT_ALONE, request_compaction
 from ddd.readings.models import Book, Channel, DayOfReadings, LogEntry
 from ddd.readings.verification import request_verification
 from ddd.values.clock import Int64s, to_datetime
@@ -30,36 +33,60 @@ class Outcome:
     """Instants at which only the order of arrival decides between different values."""
 
 
-def store_series(
-    usage_point: UsagePoint,
-    meter: Meter | None,
-    series: Series,
-    *,
-    source: int,
-    now: datetime,
-    message: int | None = None,
-    gateway: Gateway | None = None,
-) -> Outcome:
+@dataclass(frozen=True, slots=True, eq=False)
+class Arrival:
+    usage_point_id: int
+    meter: Meter | None
+    series: Series
+    source: int
+    """The delivery's id, or 0 for values of our own."""
+    message: int | None = None
+    gateway: Gateway | None = None
+
+
+def store_all(arrivals: Sequence[Arrival], *, now: datetime) -> dict[Arrival, Outcome]:
     """Append what is new. A different value for a known instant becomes a further version."""
-    channel = _channel_for(usage_point, meter, series)
-    arriving = series.readings_named(channel.logical_name)
-    arriving = replace(arriving, source=np.full(len(arriving), source))
-    days = rows.days_of(channel, series.first, series.last)
-    known = current(rows.load(days, with_details=True).versions)
-    added = _news(known, arriving)
-    # A repeat of what can be cancelled is kept, as it must stand if its twin is taken back.
-    is_cancellable = message is not None or (
-        len(added) < len(arriving) and days.exclude(message=None).exists()
-    )
-    if len(kept := arriving if is_cancellable else added):
-        rows.append(channel, kept, series.period_seconds, message, gateway)
-        if kept.is_signed.any():
-            request_verification(usage_point.pk, now=now)
-    if not len(added):
-        return Outcome(0, added.target)
-    touched = Readings.join([known[np.isin(known.target, added.target)], added])
-    note_change(channel, touched, is_delivered=bool(source))
-    return Outcome(len(added), settled_by_receipt(touched))
+    channels = _Channels({arrival.usage_point_id for arrival in arrivals})
+    pairs = [(channels.of(arrival), arrival) for arrival in arrivals]
+    outcomes = {}
+    for each in in_rounds(pairs, key=itemgetter(0)):  # a channel's second list has to see its first
+        outcomes |= _store(dict(each), now)
+    return outcomes
+
+
+def _store(arrivals: dict[Channel, Arrival], now: datetime) -> dict[Arrival, Outcome]:
+    spans = {c.pk: rows.days_between(a.series.first, a.series.last) for c, a in arrivals.items()}
+    stored = rows.load_each(spans, with_details=True)
+    new_rows, changes, outcomes = rows.NewRows(), [], {}
+    for channel, arrival in arrivals.items():
+        arriving = arrival.series.readings_named(channel.logical_name)
+        arriving = replace(arriving, source=np.full(len(arriving), arrival.source))
+        known = current(stored[channel.pk].versions)
+        added = _news(known, arriving)
+        # A repeat of what can be cancelled is kept, as it must stand if its twin is taken back.
+        is_cancellable = arrival.message is not None or stored[channel.pk].is_cancellable
+        if len(kept := arriving if is_cancellable else added):
+            period_seconds = arrival.series.period_seconds
+            new_rows.add(channel, kept, period_seconds, arrival.message, arrival.gateway)
+        touched = added
+        if (is_displaced := np.isin(known.target, added.target)).any():
+            touched = Readings.join([known[is_displaced], added])
+        if len(added):
+            changes.append(Touched(channel, touched, is_delivered=bool(arrival.source)))
+        outcomes[arrival] = Outcome(len(added), settled_by_receipt(touched))
+    new_rows.insert()
+    note_changes(changes)
+    request_verification({check.usage_point_id for check in new_rows.checks}, now=now)
+    request_compaction(_crowded_days(new_rows, stored), now=now)
+    return outcomes
+
+
+def _crowded_days(new: rows.NewRows, stored: dict[int, rows.Stored]) -> list[tuple[int, date]]:
+    return [
+        (row.channel_id, row.day)
+        for row in new.days
+        if stored[row.channel_id].days.count(row.day) >= MOST_ROWS_LEFT_ALONE
+    ]
 
 
 def cancel_message(usage_point_id: int, message: int) -> int:
@@ -69,7 +96,7 @@ def cancel_message(usage_point_id: int, message: int) -> int:
         days = DayOfReadings.objects.filter(channel=channel, message=message, is_cancelled=False)
         if len(readings := rows.load(days, with_details=False).versions):
             days.update(is_cancelled=True)
-            note_change(channel, readings)
+            note_changes([Touched(channel, readings)])
             count += len(readings)
     return count
 
@@ -124,27 +151,38 @@ def store_log(
         record_change(usage_point.pk, around(min(instants), max(instants)))
 
 
-def _channel_for(usage_point: UsagePoint, meter: Meter | None, series: Series) -> Channel:
-    channel, _is_new = Channel.objects.get_or_create(
-        usage_point=usage_point,
-        meter=meter,
-        obis=str(series.obis),
-        kind=series.kind.value,
-        origin=series.origin.value,
-        derivation=series.key.derivation,
-        defaults={
-            "unit": series.unit.value,
-            "meter_identifier": series.meter_id,
-            "logical_name": series.logical_name,
-            "list_id": series.list_id,
-            "description": series.description,
-            "converter_factor": series.converter_factor,
-            "meter_public_key": series.meter_public_key,
-            "extras": dict(series.extras),
-        },
-    )
-    require_same_unit(series, Unit(channel.unit))
-    if series.meter_public_key and not channel.meter_public_key:
-        channel.meter_public_key = series.meter_public_key
-        channel.save(update_fields=["meter_public_key"])
-    return channel
+class _Channels:
+    def __init__(self, usage_point_ids: set[int]) -> None:
+        channels = Channel.objects.filter(usage_point__in=usage_point_ids)
+        self._known = {_identity(channel): channel for channel in channels}
+
+    def of(self, arrival: Arrival) -> Channel:
+        """Adds it if it is new."""
+        series = arrival.series
+        described = Channel(
+            usage_point_id=arrival.usage_point_id,
+            meter_id=arrival.meter.pk if arrival.meter else None,
+            obis=str(series.obis),
+            kind=series.kind.value,
+            origin=series.origin.value,
+            derivation=series.key.derivation,
+            unit=series.unit.value,
+            meter_identifier=series.meter_id,
+            logical_name=series.logical_name,
+            list_id=series.list_id,
+            description=series.description,
+            converter_factor=series.converter_factor,
+            meter_public_key=series.meter_public_key,
+            extras=dict(series.extras),
+        )
+        channel = self._known.setdefault(_identity(described), described)
+        if channel is described:
+            channel.save()
+        require_same_unit(series, Unit(channel.unit))
+        if series.meter_public_key and not channel.meter_public_key:
+            channel.meter_public_key = series.meter_public_key
+            channel.save(update_fields=["meter_public_key"])
+        return channel
+
+
+_identity = attrgetter("usage_point_id", "meter_id", "obis", "kind", "origin", "derivation")

@@ -1,12 +1,12 @@
-"""One channel's readings around a period, for judging them and for filling gaps."""
+"""Channels' readings around a period, for judging them and for filling gaps."""
 
-from collections.abc import Iterable
-from datetime import date
+from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import OuterRef, Subquery
 
-from ddd.masterdata.access import Access
+from ddd.masterdata.access import Access, Viewer
 from ddd.readings import rows
 from ddd.readings.models import Channel, DayOfReadings
 from ddd.values import grid
@@ -17,20 +17,28 @@ from ddd.values.series import Series
 _ROWS_ON_EITHER_SIDE = 2
 
 
-def load_around(access: Access, channel: Channel, period: Period) -> Series:
-    """The current readings of the period's days, and of the nearest days that have some."""
-    first, last = period.starts_at.date(), period.ends_at.date()
-    all_days = DayOfReadings.objects.filter(channel=channel, is_cancelled=False)
-    earlier = all_days.filter(day__lt=first).order_by("-day")
-    later = all_days.filter(day__gt=last).order_by("day")
-    days = [first, last, *_nearest(earlier), *_nearest(later)]
-    stored = rows.load(all_days.filter(day__range=(min(days), max(days))), with_details=False)
-    readings = current(stored.versions)
-    masks = [readings.is_within(allowed) for allowed in access.periods(channel.key)]
-    readings = readings[np.any([np.zeros(len(readings), bool), *masks], axis=0)]
-    period_seconds = stored.period_seconds or grid.infer_period(readings.target)
-    return rows.series_of(channel, readings, period_seconds)
+def load_around(viewer: Viewer, periods: Mapping[Channel, Period]) -> dict[Channel, Series]:
+    """The current readings of each period's days, and of the nearest days that have some."""
+    stored, lists = rows.load_each(_widened(periods), with_details=False), {}
+    for channel in periods:
+        readings = current(stored[channel.pk].versions)
+        allowed = Access(viewer, channel.usage_point_id).periods(channel.key)
+        is_allowed = np.any([np.zeros(len(readings), bool), *map(readings.is_within, allowed)], 0)
+        readings = readings if is_allowed.all() else readings[is_allowed]
+        period_seconds = stored[channel.pk].period_seconds or grid.infer_period(readings.target)
+        lists[channel] = rows.series_of(channel, readings, period_seconds)
+    return lists
 
 
-def _nearest(days: QuerySet[DayOfReadings]) -> Iterable[date]:
-    return days.values_list("day", flat=True)[:_ROWS_ON_EITHER_SIDE]
+def _widened(periods: Mapping[Channel, Period]) -> dict[int, rows.Days]:
+    alike, spans = defaultdict(list), {}
+    for channel, period in periods.items():
+        alike[rows.days_between(period.start, period.end)].append(channel.pk)
+    own = DayOfReadings.objects.filter(channel=OuterRef("pk"), is_cancelled=False).values("day")
+    for (first, last), ids in alike.items():
+        sides = own.filter(day__lt=first).order_by("-day"), own.filter(day__gt=last).order_by("day")
+        nearest = [Subquery(s[n : n + 1]) for s in sides for n in range(_ROWS_ON_EITHER_SIDE)]
+        for pk, *found in Channel.objects.filter(pk__in=ids).values_list("pk", *nearest):
+            days = [first, last, *filter(None, found)]
+            spans[pk] = min(days), max(days)
+    return spans

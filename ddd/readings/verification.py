@@ -1,58 +1,68 @@
 """Checks stored signatures: each is computed once, and judged again when trust changes."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
+from ddd.batches import save_all
 from ddd.evidence import signatures
 from ddd.evidence.trust import Signers
 from ddd.jobs import queue
-from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.masterdata.changes import lock_usage_points
 from ddd.readings import packing, rows, runs
-from ddd.readings.changes import note_change
-from ddd.readings.models import Channel, SignatureCheck
-from ddd.trust.queries import signers_for
-from ddd.values.readings import ByteStrings, Detail
-from ddd.values.series import Series
+from ddd.readings.changes import Touched, note_changes
+from ddd.readings.models import Channel, DayOfReadings, SignatureCheck
+from ddd.trust.models import MeterKey
+from ddd.trust.queries import Keyring
+from ddd.values.readings import ByteStrings, Detail, Readings
 
 VERIFY = "readings.verify"
 """For a usage point."""
 RECONSIDER = "readings.reconsider"
 """For the usage points whose ids come after the subject."""
 
-# Each takes well under a job's lease.
-_ROWS_PER_RUN = 64
+# Each takes seconds, so that other jobs get their turn.
+_ROWS_PER_RUN = 128
 _USAGE_POINTS_PER_RUN = 200
 
+_Place = tuple[int, int | None]
+"""The ids of a usage point and a gateway."""
 
-def request_verification(usage_point_id: int, *, now: datetime) -> None:
-    queue.request(VERIFY, usage_point_id, now=now)
+
+class _Trusted(NamedTuple):
+    signers: Signers
+    standing: str
 
 
-def verify(usage_point_id: int, now: datetime) -> datetime | None:
-    """Safe to run twice. Asks to run again while more signatures wait."""
-    checks = SignatureCheck.objects.filter(usage_point=usage_point_id)
-    waiting = checks.filter(findings__isnull=True)
-    for group in _groups(waiting):
-        found = signatures.compute(_series_of(group), gateway_id=_gateway_id(group))
-        for check, part in zip(group, _split(group, found), strict=True):
+def request_verification(usage_point_ids: Iterable[int], *, now: datetime) -> None:
+    queue.request_all(VERIFY, dict.fromkeys(usage_point_ids, now), now=now)
+
+
+def verify(usage_point_ids: Sequence[int], now: datetime) -> dict[int, datetime]:
+    """Safe to run twice. Asks to run again where more signatures wait."""
+    waiting = SignatureCheck.objects.filter(usage_point__in=usage_point_ids, findings__isnull=True)
+    groups = _groups(waiting)
+    for group in groups:
+        found = signatures.compute(group.series, gateway_id=group.gateway_key)
+        for check, part in group.split(found):
             check.findings = runs.pack(part, bytes.hex)
-        SignatureCheck.objects.bulk_update(group, ["findings"])
-    _judge_outdated(usage_point_id)
-    return now if waiting.exists() else None
+    _judge(groups, _trusted({group.place for group in groups}))
+    _judge_outdated(usage_point_ids)
+    return dict.fromkeys(waiting.values_list("usage_point", flat=True).distinct(), now)
 
 
 def reconsider(after_id: int, now: datetime) -> None:
     later = SignatureCheck.objects.filter(usage_point__gt=after_id).order_by("usage_point")
     ids = list(later.values_list("usage_point", flat=True).distinct()[:_USAGE_POINTS_PER_RUN])
-    for usage_point_id in ids:
-        _judge_outdated(usage_point_id)
+    _judge_outdated(ids)
     if len(ids) == _USAGE_POINTS_PER_RUN:
         queue.request(RECONSIDER, ids[-1], now=now)
 
@@ -66,7 +76,7 @@ def verify_here(usage_point_id: int, *, now: datetime) -> None:
     """For commands, which finish their work with no worker."""
 
     def to_the_end() -> None:
-        while verify(usage_point_id, now):
+        while verify([usage_point_id], now):
             pass
 
     queue.run_here(VERIFY, usage_point_id, to_the_end)
@@ -77,60 +87,93 @@ def reconsider_here(*, now: datetime) -> None:
         queue.run_here(RECONSIDER, job.subject_id, partial(reconsider, job.subject_id, now))
 
 
-def _judge_outdated(usage_point_id: int) -> None:
+class _Group:
+    """Rows of one channel that one gateway should have signed."""
+
+    def __init__(self, checks: list[SignatureCheck]) -> None:
+        self.checks, self.channel = checks, checks[0].row.channel
+        self.place = checks[0].usage_point_id, checks[0].gateway_id
+        self.gateway_key = checks[0].gateway.key if checks[0].gateway else ""
+        readings = packing.unpack([(bytes(c.row.numbers), bytes(c.row.details)) for c in checks])
+        self.series = rows.series_of(self.channel, readings)
+
+    def split(self, column: ByteStrings) -> Iterable[tuple[SignatureCheck, ByteStrings]]:
+        counts = [sum(count for count, _verdict in check.verdicts) for check in self.checks]
+        return zip(self.checks, np.split(column, np.cumsum(counts)[:-1]), strict=True)
+
+
+def _judge_outdated(usage_point_ids: Sequence[int]) -> None:
     """Goes on until nothing is left, as what is trusted may change while verdicts are written."""
-    computed = SignatureCheck.objects.filter(usage_point=usage_point_id, findings__isnull=False)
-    meter_ids = Channel.objects.filter(usage_point=usage_point_id).values_list("meter", flat=True)
-    is_settled = False
-    while not is_settled:
-        is_settled = True
-        for gateway_id in set(computed.values_list("gateway", flat=True)):
-            gateway = Gateway.objects.filter(pk=gateway_id).first()
-            signers = signers_for(gateway, meter_ids=meter_ids)
-            standing = hashlib.sha256(signers.standing()).hexdigest()[:32]
-            for group in _groups(computed.filter(gateway=gateway).exclude(standing=standing)):
-                _judge(group, signers, standing)
-                is_settled = False
+    computed = SignatureCheck.objects.filter(usage_point__in=usage_point_ids, findings__isnull=False)
+    while True:
+        states = list(computed.values_list("usage_point", "gateway", "standing").distinct())
+        trusted = _trusted({(usage_point, gateway) for usage_point, gateway, _standing in states})
+        outdated = [
+            Q(usage_point=usage_point, gateway=gateway, standing=standing)
+            for usage_point, gateway, standing in states
+            if standing != trusted[usage_point, gateway].standing
+        ]
+        if not outdated:
+            return
+        for condition in outdated:
+            _judge(_groups(computed.filter(condition)), trusted)
 
 
-def _judge(group: Sequence[SignatureCheck], signers: Signers, standing: str) -> None:
-    series, gateway_id = _series_of(group), _gateway_id(group)
-    found = runs.unpack((check.findings or [] for check in group), bytes.fromhex)
-    if key := signers.store.meter_keys.get(series.key.meter):
+def _trusted(places: Collection[_Place]) -> dict[_Place, _Trusted]:
+    keyring = Keyring({gateway_id for _usage_point_id, gateway_id in places})
+    confirmed = MeterKey.objects.filter(meter__channel__usage_point__in={pk for pk, _ in places})
+    columns = ("meter__channel__usage_point", "meter__key", "public_key")
+    meter_keys: defaultdict[int, dict[str, bytes]] = defaultdict(dict)
+    for usage_point_id, meter, key in confirmed.values_list(*columns):
+        meter_keys[usage_point_id][meter] = bytes.fromhex(key)
+    trusted = {}
+    for usage_point_id, gateway_id in places:
+        signers = keyring.signers(gateway_id, meter_keys=meter_keys[usage_point_id])
+        standing = hashlib.sha256(signers.standing()).hexdigest()[:32]
+        trusted[usage_point_id, gateway_id] = _Trusted(signers, standing)
+    return trusted
+
+
+def _judge(groups: Sequence[_Group], trusted: Mapping[_Place, _Trusted]) -> None:
+    """Stores findings and verdicts."""
+    changed = {group: _with_verdicts(group, trusted[group.place]) for group in groups}
+    checks = {check.pk: check for group in groups for check in group.checks}
+    with transaction.atomic():
+        lock_usage_points({group.channel.usage_point_id for group in groups})
+        # Erasure may have cut a row meanwhile. It keeps its verdicts, and is read again.
+        now_stored = DayOfReadings.objects.filter(pk__in=checks).values_list("pk", "numbers")
+        whole = [checks[pk] for pk, numbers in now_stored if numbers == checks[pk].row.numbers]
+        save_all(whole, "findings", "verdicts", "standing")
+        channels = Channel.objects.in_bulk({group.channel.pk for group in groups})
+        note_changes(
+            [
+                Touched(channels[group.channel.pk], readings)
+                for group, readings in changed.items()
+                if len(readings) and group.channel.pk in channels
+            ]
+        )
+
+
+def _with_verdicts(group: _Group, trusted: _Trusted) -> Readings:
+    """Sets them in the group's checks, and gives the readings whose verdict has changed."""
+    series, gateway_id = group.series, group.gateway_key
+    found = runs.unpack((check.findings or [] for check in group.checks), bytes.fromhex)
+    if key := trusted.signers.store.meter_keys.get(series.key.meter):
         # The findings are for the key that came with the values, which may have been another.
         is_open = series.readings.has(Detail.SIGNED_DATA) & (key != series.meter_public_key)
         of_meter = series.with_readings(series.readings[is_open])
         found[is_open] = signatures.compute(of_meter, gateway_id=gateway_id, meter_key=key)
-    judged = signatures.judge(series, found, gateway_id=gateway_id, signers=signers)
+    judged = signatures.judge(series, found, gateway_id=gateway_id, signers=trusted.signers)
     verdicts = judged.detail(Detail.VERDICT)
-    is_changed = verdicts != runs.unpack((check.verdicts for check in group), str.encode)
-    for check, part in zip(group, _split(group, verdicts), strict=True):
-        check.verdicts, check.standing = runs.pack(part, bytes.decode), standing
-    with transaction.atomic():
-        UsagePoint.objects.select_for_update(no_key=True).get(pk=group[0].usage_point_id)
-        SignatureCheck.objects.bulk_update(group, ["verdicts", "standing"])
-        if is_changed.any():
-            note_change(Channel.objects.get(pk=group[0].row.channel_id), judged[is_changed])
+    is_changed = verdicts != runs.unpack((check.verdicts for check in group.checks), str.encode)
+    for check, part in group.split(verdicts):
+        check.verdicts, check.standing = runs.pack(part, bytes.decode), trusted.standing
+    return judged[is_changed]
 
 
-def _groups(checks: QuerySet[SignatureCheck]) -> Iterator[list[SignatureCheck]]:
-    """The next few, by channel and gateway."""
+def _groups(checks: QuerySet[SignatureCheck]) -> list[_Group]:
+    """The next few."""
     ordered = checks.order_by("row__channel", "gateway", "pk")
     batch = ordered.select_related("row__channel__meter", "gateway")[:_ROWS_PER_RUN]
-    for _key, group in groupby(batch, lambda check: (check.row.channel_id, check.gateway_id)):
-        yield list(group)
-
-
-def _series_of(group: Sequence[SignatureCheck]) -> Series:
-    readings = packing.unpack([(bytes(c.row.numbers), bytes(c.row.details)) for c in group])
-    return rows.series_of(group[0].row.channel, readings)
-
-
-def _gateway_id(group: Sequence[SignatureCheck]) -> str:
-    gateway = group[0].gateway
-    return gateway.key if gateway else ""
-
-
-def _split(group: Sequence[SignatureCheck], column: ByteStrings) -> list[ByteStrings]:
-    counts = [sum(count for count, _verdict in check.verdicts) for check in group]
-    return np.split(column, np.cumsum(counts)[:-1])
+    by_signer = groupby(batch, lambda check: (check.row.channel_id, check.gateway_id))
+    return [_Group(list(group)) for _key, group in by_signer]

@@ -1,8 +1,10 @@
 """A gateway's history of certificates, and the envelopes that it signs."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
+from typing import NamedTuple
 
 from django.db.models import DateTimeField, F, Value
 from django.db.models.functions import Greatest, Least
@@ -11,13 +13,13 @@ from ddd.evidence import certificates, envelopes
 from ddd.evidence.chains import Chain
 from ddd.formats.records import Certificate, CertificateKind
 from ddd.formats.registry import Contents
-from ddd.masterdata.changes import record_change
-from ddd.masterdata.models import Gateway, UsagePoint
+from ddd.masterdata.changes import record_changes
+from ddd.masterdata.models import Gateway
 from ddd.trust.models import GatewayCertificate, OperatorKey
-from ddd.trust.queries import signers_for
+from ddd.trust.queries import Keyring
 from ddd.trust.rows import certificate_fields
 from ddd.values.clock import to_instant
-from ddd.values.periods import Period
+from ddd.values.periods import ALWAYS, Period
 from ddd.values.verdicts import Outcome, Verdict
 
 MAX_PER_DOCUMENT = 255  # a file numbers them in one byte
@@ -25,35 +27,46 @@ MAX_PER_DOCUMENT = 255  # a file numbers them in one byte
 _WORST_FIRST = (Outcome.INVALID, Outcome.UNCHECKED, Outcome.VALID)
 
 
-def store_certificates(
-    usage_point: UsagePoint, gateway: Gateway, delivered: Collection[Certificate], *, used: Period
-) -> bool:
-    """Says whether one of them is new, so that earlier signatures need another look."""
-    if not delivered:
-        return False
-    of_gateway = GatewayCertificate.objects.filter(gateway=gateway)
-    known = {(row.sha256, row.kind): row for row in of_gateway.defer("content")}
-    rows = {
-        certificate: known.get((certificate.sha256.hex(), certificate.kind))
-        for certificate in delivered
-    }
-    new = [certificate for certificate, row in rows.items() if row is None]
-    narrower = [
-        row.pk
-        for row in rows.values()
-        if row and (row.first_used_at > used.starts_at or row.last_used_at < used.ends_at)
-    ]
-    if narrower:
-        of_gateway.filter(pk__in=narrower).update(
+class Delivered(NamedTuple):
+    usage_point_id: int
+    gateway: Gateway
+    certificates: Collection[Certificate]
+    used: Period
+
+
+def store_certificates(keyring: Keyring, deliveries: Iterable[Delivered]) -> set[int]:
+    """Gives the usage points with a new one, whose earlier signatures need another look."""
+    narrower: defaultdict[Period, list[int]] = defaultdict(list)
+    changes, with_new = [], set()
+    for usage_point_id, gateway, delivered, used in deliveries:
+        rows = _rows_of(delivered, keyring.history(gateway.pk))
+        if new := [certificate for certificate, row in rows.items() if row is None]:
+            add_certificates(gateway, new, used=used)
+            with_new.add(usage_point_id)
+            # Another delivery of the batch may just have added them, for another period.
+            rows = _rows_of(delivered, GatewayCertificate.objects.filter(gateway=gateway))
+        widened = [
+            row.pk
+            for row in rows.values()
+            if row and (row.first_used_at > used.starts_at or row.last_used_at < used.ends_at)
+        ]
+        narrower[used] += widened
+        if new or widened:  # new ones also serve periods whose deliveries brought no certificate
+            changes.append((usage_point_id, ALWAYS if new else used))
+    for used, ids in narrower.items():
+        GatewayCertificate.objects.filter(pk__in=ids).update(
             first_used_at=Least(F("first_used_at"), Value(used.starts_at, DateTimeField())),
             last_used_at=Greatest(F("last_used_at"), Value(used.ends_at, DateTimeField())),
         )
-    if new:  # they also serve periods whose deliveries brought no certificate
-        add_certificates(gateway, new, used=used)
-        record_change(usage_point.pk)
-    elif narrower:
-        record_change(usage_point.pk, used)
-    return bool(new)
+    record_changes(changes)
+    return with_new
+
+
+def _rows_of(
+    delivered: Iterable[Certificate], history: Iterable[GatewayCertificate]
+) -> dict[Certificate, GatewayCertificate | None]:
+    known = {(row.sha256, row.kind): row for row in history}
+    return {c: known.get((c.sha256.hex(), c.kind)) for c in delivered}
 
 
 def add_certificates(gateway: Gateway, new: Iterable[Certificate], *, used: Period) -> None:
@@ -72,14 +85,14 @@ def add_certificates(gateway: Gateway, new: Iterable[Certificate], *, used: Peri
 
 
 def certificates_for(
-    gateway: Gateway | None, period: Period, *, keys: Collection[bytes], named: Collection[bytes]
+    keyring: Keyring, gateway_id: int | None, period: Period, *, keys: Collection[bytes], named: Collection[bytes]
 ) -> tuple[Certificate, ...]:
     """What a document carries.
 
     These are the certificates delivered with the period's readings, else the nearest ones; those
     of the `keys` that signed, with their sub-CAs; and those whose hashes its readings name.
     """
-    history = list(GatewayCertificate.objects.filter(gateway=gateway))
+    history = keyring.history(gateway_id)
     distances = [_distance(row, period) for row in history]
     wanted = {sha256.hex() for sha256 in named}
     chosen = [
@@ -87,10 +100,11 @@ def certificates_for(
         for row, distance in zip(history, distances, strict=True)
         if distance == min(distances) or row.sha256 in wanted
     ]
-    own = OperatorKey.objects.filter(sha256__in=wanted).values_list("content", flat=True)
-    keys = {*keys, *map(certificates.point_of, certificates.decode_all(map(bytes, own)))}
+    if wanted:
+        own = OperatorKey.objects.filter(sha256__in=wanted).values_list("content", flat=True)
+        keys = {*keys, *map(certificates.point_of, certificates.decode_all(map(bytes, own)))}
     if keys:
-        signers = signers_for(gateway)
+        signers = keyring.signers(gateway_id)
         carried = certificates.decode_all(certificate.content for certificate in chosen)
         chains = [chain for key in keys for chain in signers.needed_for(key)]
         chosen += [
@@ -104,12 +118,15 @@ def certificates_for(
 
 
 def envelope_verdict(
-    contents: Contents, gateway: Gateway | None, received_at: datetime
+    keyring: Keyring, contents: Contents, gateway: Gateway | None, received_at: datetime, *, earlier: Iterable[bytes]
 ) -> Verdict | None:
-    """The worst of the signatures around a file, or None if it came with none."""
+    """The worst of the signatures around a file, or None if it came with none.
+
+    `earlier` are certificates of this gateway that came before and are not stored yet.
+    """
     if not contents.envelopes:
         return None
-    signers = signers_for(gateway, delivered=contents.certificates)
+    signers = keyring.signers(gateway.pk if gateway else None, delivered=[*earlier, *contents.certificates])
     gateway_ids = [gateway.key] if gateway else []
     verdicts = [
         envelopes.judge(e, signers, gateway_ids=gateway_ids, received_at=to_instant(received_at))

@@ -1,15 +1,16 @@
 """What is trusted now."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from cryptography import x509
 
+from ddd.batches import grouped
 from ddd.evidence import certificates
 from ddd.evidence.trust import Signers, TrustStore
-from ddd.masterdata.models import Gateway
-from ddd.trust.models import Authority, GatewayCertificate, MeterKey, OperatorKey, RevocationList
+from ddd.trust.models import Authority, GatewayCertificate, OperatorKey, RevocationList
 
 
 def _trust_store() -> TrustStore:
@@ -34,17 +35,33 @@ def trusted_files() -> tuple[bytes, ...]:
     return tuple(bytes(c) for rows in sources for c in rows.values_list("content", flat=True))
 
 
-def signers_for(
-    gateway: Gateway | None,
-    *,
-    delivered: Iterable[bytes] = (),
-    meter_ids: Iterable[int] = (),
-) -> Signers:
-    """The trust store with the gateway's history of certificates and those meters' keys."""
-    history = GatewayCertificate.objects.filter(gateway=gateway).order_by("pk")
-    keys = MeterKey.objects.filter(meter__in=meter_ids).values_list("meter__key", "public_key")
-    store = replace(_trust_store(), meter_keys={m: bytes.fromhex(key) for m, key in keys})
-    return Signers(store, [*map(bytes, history.values_list("content", flat=True)), *delivered])
+class Keyring:
+    """The trust store and some gateways' histories of certificates, each read on first use."""
+
+    def __init__(self, gateway_ids: Collection[int | None] = ()) -> None:
+        self._gateway_ids = [pk for pk in gateway_ids if pk is not None]
+
+    def history(self, gateway_id: int | None) -> list[GatewayCertificate]:
+        return [] if gateway_id is None else self._histories[gateway_id]
+
+    def signers(
+        self,
+        gateway_id: int | None,
+        *,
+        delivered: Iterable[bytes] = (),
+        meter_keys: Mapping[str, bytes] | None = None,
+    ) -> Signers:
+        known = [bytes(row.content) for row in self.history(gateway_id)]
+        return Signers(replace(self._store, meter_keys=meter_keys or {}), [*known, *delivered])
+
+    @cached_property
+    def _store(self) -> TrustStore:
+        return _trust_store()
+
+    @cached_property
+    def _histories(self) -> defaultdict[int, list[GatewayCertificate]]:
+        rows = GatewayCertificate.objects.filter(gateway__in=self._gateway_ids)
+        return grouped(rows.order_by("pk"), "gateway_id")
 
 
 @lru_cache(maxsize=1)

@@ -13,7 +13,7 @@ from ddd.masterdata.changes import record_change
 from ddd.masterdata.models import Gateway, GatewayInstallation, Meter
 from ddd.trust import changes, gateways
 from ddd.trust.models import Authority, MeterKey, RevocationList
-from ddd.trust.queries import signers_for
+from ddd.trust.queries import Keyring
 from ddd.trust.rows import certificate_fields
 from ddd.values.clock import BEGINNING_OF_TIME, END_OF_TIME
 from ddd.values.messages import InputError, Message, in_file
@@ -109,7 +109,7 @@ def _add_revocation_list(
     revocations: x509.CertificateRevocationList, *, actor: str, now: datetime
 ) -> Message:
     issuer, content = certificates.common_name(revocations.issuer), certificates.to_der(revocations)
-    if not signers_for(None).authorities.has_signed(revocations):
+    if not Keyring().signers(None).authorities.has_signed(revocations):
         raise InputError(
             "The revocation list of {name} is not signed by a trusted authority. Add that "
             "authority's certificate and its root first.",

@@ -10,4 +10,4 @@ class ConnectConfig(AppConfig):
         from billing.documents import planning
         from portal.connect import news
 
-        planning.listen(news.note_change)
+        planning.listen(news.note_changes)

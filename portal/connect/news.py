@@ -2,16 +2,22 @@
 
 from datetime import date, datetime
 
+from billing.documents.planning import Changes
 from ddd.values.clock import to_instant
 from ddd.values.periods import Period
 from portal.connect import grants
 from portal.connect.models import ChangedDay, Grant
 
 
-def note_change(usage_point_id: int, period: Period, now: datetime) -> None:
+def note_changes(changes: Changes, now: datetime) -> None:
+    granted = Grant.objects.filter(contracts__usage_point__in=changes, ended_at=None)
+    for usage_point_id in sorted(set(granted.values_list("contracts__usage_point", flat=True))):
+        for period in changes.get(usage_point_id, ()):
+            _note_change(usage_point_id, period, now)
+
+
+def _note_change(usage_point_id: int, period: Period, now: datetime) -> None:
     here = Grant.objects.filter(contracts__usage_point=usage_point_id, ended_at=None).distinct()
-    if not here.exists():
-        return
     grants.end_lapsed(here, now=now)
     past = period.overlap(Period(0, to_instant(now) + 1))
     for grant in here.standing(now).select_related("third_party__notify"):

@@ -11,7 +11,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from ddd.deliveries.models import ClientCertificate, Delivery
-from ddd.deliveries.processing import process_delivery
+from ddd.deliveries.processing import process_deliveries
 from ddd.deliveries.senders import admit_sender
 from ddd.formats import logbook
 from ddd.formats.archives import NamedFile, write_zip
@@ -47,7 +47,7 @@ def deliver(client, headers, data=FILE, url="/api/v1/deliveries/"):
     """The report that the sender gets once a worker is done."""
     response = client.post(url, data, "application/octet-stream", headers=headers)
     assert response.status_code in (200, 202), response.content
-    process_delivery(Delivery.objects.get(public_id=response.json()["id"]).pk, NOW)
+    process_deliveries([Delivery.objects.get(public_id=response.json()["id"]).pk], NOW)
     return client.get(response["Location"], headers=headers).json()
 
 

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import pytest
 
-from ddd.deliveries.processing import process_delivery
+from ddd.deliveries.processing import process_deliveries
 from ddd.deliveries.receiving import receive_delivery
 from ddd.deliveries.senders import admit_sender
 from ddd.formats.archives import NamedFile
@@ -66,7 +66,7 @@ class TestAMarketMessage:
         file = NamedFile("file", cancellation("A").encode())
         sender = admit_sender("other", for_all=True, now=NOW)
 
-        process_delivery(receive_delivery(file, sender=sender, actor="", now=NOW)[0].pk, NOW)
+        process_deliveries([receive_delivery(file, sender=sender, actor="", now=NOW)[0].pk], NOW)
 
         assert kwh() == [1, 2]
 

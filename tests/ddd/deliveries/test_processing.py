@@ -88,7 +88,7 @@ class TestDeliveries:
         received = [receive_delivery(f, sender=None, actor="test", now=NOW)[0] for f in files]
 
         for delivery in reversed(received):
-            processing.process_delivery(delivery.pk, NOW)
+            processing.process_deliveries([delivery.pk], NOW)
 
         assert quantities()[HOUR.start] == meter_reading(HOUR.start) + 3
 
@@ -106,11 +106,11 @@ class TestADelivery:
 
         def read_while_the_other_finishes(delivery):
             monkeypatch.undo()
-            processing.process_delivery(delivery.pk, NOW)
+            processing.process_deliveries([delivery.pk], NOW)
             return original_file(delivery)
 
         monkeypatch.setattr(processing, "original_file", read_while_the_other_finishes)
-        processing.process_delivery(delivery.pk, NOW)
+        processing.process_deliveries([delivery.pk], NOW)
 
         assert Delivery.objects.get().new_readings == len(versions()) == 5
 
@@ -178,14 +178,44 @@ class TestADelivery:
         assert with_header(access, bare, DAY).firmware_version == "4.2"
         assert with_header(access, bare, days("2025-01-07", "2025-01-07")).firmware_version == ""
 
-    def test_of_an_ordinary_day_takes_few_queries(self, world):
-        world.deliver(days("2025-01-05", "2025-01-05"))
-        delivery = receive_delivery(readings_file(DAY), sender=None, actor="test", now=NOW)[0]
 
-        with CaptureQueriesContext(connection) as queries:
-            processing.process_delivery(delivery.pk, NOW)
+class TestABatchOfDeliveries:
+    def receive(self, files):
+        return [receive_delivery(f, sender=None, actor="test", now=NOW)[0].pk for f in files]
 
-        assert len([q for q in queries if "SAVEPOINT" not in q["sql"]]) <= 18
+    def test_takes_no_more_queries_than_one(self, db):
+        homes = [Household(number=number) for number in range(1, 7)]
+        for home in homes:
+            install(home, f"HOUSE{home.number}")
+            ingest(cosem_delivery(home, days("2025-01-05", "2025-01-05"), signed=False))
+        ids = self.receive(NamedFile("day", cosem_delivery(h, DAY, signed=False)) for h in homes)
+        counts = []
+
+        for batch in (ids[:1], ids[1:]):
+            with CaptureQueriesContext(connection) as queries:
+                processing.process_deliveries(batch, NOW)
+            counts.append(len(queries))
+
+        assert counts[0] == counts[1]
+        assert {d.new_readings for d in Delivery.objects.filter(pk__in=ids)} == {96}
+
+    def test_stores_the_good_ones_and_nothing_of_the_others(self, world):
+        later = readings_file(days("2025-01-09", "2025-01-09"))
+        files = [
+            readings_file(HOUR),
+            NamedFile("noise", b"no format"),
+            readings_file(DAY, meter="1ABC0099999999"),
+            later._replace(data=later.data.replace(b"uom>72", b"uom>73")),
+            readings_file(HOUR, offset=3),
+        ]
+        ids = self.receive(files)
+
+        again_at = processing.process_deliveries(ids, NOW)
+
+        states = list(Delivery.objects.order_by("pk").values_list("state", "conflicts"))
+        assert states == [("stored", 0), ("rejected", 0), ("waiting", 0), ("rejected", 0), ("stored", 5)]
+        assert list(again_at) == [ids[2]]
+        assert set(versions().source.tolist()) == {ids[0], ids[4]}
 
 
 class TestAFileThatNamesOnlyAMeter:

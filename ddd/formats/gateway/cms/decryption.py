@@ -1,6 +1,7 @@
 """AuthEnvelopedData: ECKA-EG key agreement, then AES-GCM or AES-CBC with CMAC."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from asn1crypto import algos, cms
 from cryptography.exceptions import InvalidSignature, InvalidTag, UnsupportedAlgorithm
@@ -21,6 +22,7 @@ class NoKeyError(InputError):
     """The delivery may be sound, and readable once the operator has added the key."""
 
 
+@lru_cache(maxsize=16)  # loading checks the key, which costs as much as using it
 def load_key(content: bytes) -> ec.EllipticCurvePrivateKey:
     """From PEM or DER."""
     is_pem = b"-----BEGIN" in content
