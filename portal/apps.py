@@ -13,7 +13,7 @@ class PortalConfig(AppConfig):
         from portal.operation import production
         from portal.pages.operator.checks import check_settings
 
-        queue.register(TELL_CUSTOMER, announcements.tell_customer)
+        queue.register_batch(TELL_CUSTOMER, announcements.tell_customers, size=25)
         checks.register(check_settings)
         checks.register(production.check_settings)
         celery.app.set_default()  # also for the web server's other threads

@@ -11,5 +11,8 @@ class DocumentsConfig(AppConfig):
         from ddd.jobs import queue
 
         for kind, on in planning.BUILDS.items():
-            queue.register(kind, building.build_document, on=on, on_failure=building.mark_failed)
+            size = building.BATCH_SIZE if on == queue.BULK else 1
+            queue.register_batch(
+                kind, building.build_documents, size=size, on=on, on_failure=building.mark_failed
+            )
         queue.register(notices.TELL_SUPPLIER, notices.tell_supplier)

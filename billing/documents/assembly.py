@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from billing.documents import models
+from billing.documents.gathering import Gathered, Order, access_through
 from billing.documents.history import logged_in, longest_event, with_history
 from billing.editions.document import Document, DocumentKind, Segment
 from billing.editions.stage_lists import with_stage_lists
@@ -14,12 +15,11 @@ from billing.engine.tariff import Tariff
 from billing.pricing.compute import prices_of, spot_periods
 from billing.pricing.series import PriceSeries
 from billing.tariffs.events import reported_events
-from billing.tariffs.models import Assignment, Bill
+from billing.tariffs.models import Bill
 from billing.tariffs.prices import prices_for
 from billing.tariffs.queries import header_of
-from ddd.masterdata.access import Access, Role, Viewer
-from ddd.masterdata.models import Contract, GatewayInstallation, MeterInstallation
-from ddd.masterdata.periods import overlapping
+from ddd.masterdata.access import Access
+from ddd.masterdata.sites import during
 from ddd.masterdata.tafs import active_profiles, gateway_does_tariffing
 from ddd.readings import queries
 from ddd.readings.headers import with_header
@@ -37,14 +37,15 @@ class _Terms(NamedTuple):
 
 
 def access_for(document: models.Document) -> Access:
-    return _access(document.contract, DocumentKind(document.kind))
+    return access_through(document.contract, DocumentKind(document.kind))
 
 
 def assemble_bill(bill: Bill) -> Document:
     """The Abrechnung, with all that its check needs."""
     if (period := bill.period.overlap(bill.contract.period)) is None:
         raise InputError("The contract does not cover this period.")
-    document = _assemble(_Source(bill.contract, period, bill), period)
+    order = Order(bill.contract, period, bill)
+    document = _assemble(_Source(order, Gathered([order])), period)
     return replace(
         document,
         invoice_number=bill.invoice_number,
@@ -54,8 +55,8 @@ def assemble_bill(bill: Bill) -> Document:
     )
 
 
-def assemble_energiedaten(contract: Contract, period: Period) -> Document:
-    source = _Source(contract, period, None)
+def assemble_energiedaten(order: Order, gathered: Gathered) -> Document:
+    source, period = _Source(order, gathered), order.period
     document = _assemble(source, period)
     document = replace(document, segments=tuple(s for s in document.segments if s.metering.series))
     # They hold no log, but their stage registers depend on its events.
@@ -63,19 +64,6 @@ def assemble_energiedaten(contract: Contract, period: Period) -> Document:
     with_lists = with_stage_lists(replace(document, events=(*logged, *document.events)))
     history = document.history and replace(document.history, occurrences=())
     return replace(with_lists, events=document.events, history=history)
-
-
-def _access(contract: Contract, kind: DocumentKind) -> Access:
-    """A document holds what its customer may see through its contract. An Abrechnung also holds
-    the other direction if the same supplier has it, as one bill may cover both."""
-    through = [contract.pk]
-    if kind is DocumentKind.ABRECHNUNG:
-        siblings = Contract.objects.filter(
-            usage_point=contract.usage_point_id, supplier=contract.supplier_id
-        )
-        through = list(siblings.values_list("pk", flat=True))
-    viewer = Viewer(Role.CUSTOMER, contract.customer_id)
-    return Access(viewer, contract.usage_point_id, through=through)
 
 
 def _assemble(source: "_Source", period: Period) -> Document:
@@ -107,24 +95,16 @@ def _prices(bill: Bill, document: Document) -> PriceSeries | None:
 
 
 class _Source:
-    def __init__(self, contract: Contract, period: Period, bill: Bill | None) -> None:
-        self.contract = contract
-        self.is_abrechnung = bill is not None
-        self.kind = DocumentKind.ABRECHNUNG if bill else DocumentKind.ENERGIEDATEN
-        self.access = _access(contract, self.kind)
-        here = {"usage_point": self.contract.usage_point_id}
-        self.gateways = list(
-            GatewayInstallation.objects.filter(overlapping(period), **here).select_related(
-                "gateway"
-            )
-        )
-        self.meters = list(
-            MeterInstallation.objects.filter(overlapping(period), **here).select_related("meter")
-        )
-        self.terms = _terms_of(contract, period, bill)
+    def __init__(self, order: Order, gathered: Gathered) -> None:
+        self.contract, self.kind = order.contract, order.kind
+        self.is_abrechnung = order.bill is not None
+        self.access, self.sites = gathered.access[order], gathered.sites
+        self.gateways = during(order.period, self.sites.gateways[self.contract.usage_point_id])
+        self.meters = during(order.period, self.sites.meters[self.contract.usage_point_id])
+        self.terms = _terms_of(order, gathered)
         self.phases = [Phase(terms.period, terms.tariff) for terms in self.terms]
-        self.lists = queries.load_series(self.access, period, with_details=True)
-        self.fatal_errors = queries.first_fatal_errors({i.meter.key for i in self.meters})
+        self.lists = gathered.lists[self.access]
+        self.fatal_errors, self.keyring = gathered.fatal_errors, gathered.keyring
 
     def cuts(self) -> list[int]:
         periods = [row.period for row in (*self.gateways, *self.meters)]
@@ -143,7 +123,7 @@ class _Source:
     def segment(self, period: Period) -> Segment:
         gateway = next((i.gateway for i in self.gateways if i.period.overlap(period)), None)
         terms = next((terms for terms in self.terms if terms.period.overlap(period)), None)
-        profile = next(iter(active_profiles(self.contract, period)), None)
+        profile = next(iter(active_profiles(self.contract, period, self.sites)), None)
         meters = self.meters_in(period)
         lists = [self._cut(s, period) for s in self.lists if s.key.meter in {"", *meters}]
         lists = [series for series in lists if len(series.readings)]
@@ -152,7 +132,7 @@ class _Source:
             tariff_name=terms.tariff.name if terms else profile.name if profile else UNKNOWN,
             taf=profile.taf if profile else self.contract.taf,
             certificates=queries.load_certificates(
-                self.access, gateway, period, also=_named_certificates(lists)
+                self.access, gateway, period, also=_named_certificates(lists), keyring=self.keyring
             ),
             log=queries.load_log(self.access, gateway, period)
             if gateway and self.is_abrechnung
@@ -165,7 +145,7 @@ class _Source:
             tariff=terms.tariff if terms else None,
             is_gateway_tariffed=terms.is_gateway_tariffed
             if terms
-            else gateway_does_tariffing(self.contract, period),
+            else gateway_does_tariffing(self.contract, period, self.sites),
             fatal_errors=tuple(
                 (meter, max(instant, period.start))
                 for meter, instant in sorted(self.fatal_errors.items())
@@ -179,13 +159,12 @@ class _Source:
         return replace(series, readings=readings, span=period)
 
 
-def _terms_of(contract: Contract, period: Period, bill: Bill | None) -> list[_Terms]:
-    if bill and bill.tariff:
-        return [_Terms(period, bill.tariff.load(), bill.is_gateway_tariffed)]
-    assignments = Assignment.objects.filter(overlapping(period), contract=contract)
+def _terms_of(order: Order, gathered: Gathered) -> list[_Terms]:
+    if order.bill and order.bill.tariff:
+        return [_Terms(order.period, order.bill.tariff.load(), order.bill.is_gateway_tariffed)]
     return [
         _Terms(assignment.period, assignment.tariff.load(), assignment.is_gateway_tariffed)
-        for assignment in assignments.select_related("tariff")
+        for assignment in during(order.period, gathered.assignments[order.contract.pk])
     ]
 
 

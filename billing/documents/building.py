@@ -1,34 +1,40 @@
 """Builds a document, and makes a version when its inputs have changed."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from django.conf import settings
-from django.db import transaction
+from django.db import OperationalError
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from billing.documents import deadlines, models, notices
+from billing.documents import deadlines, models
 from billing.documents.assembly import assemble_bill, assemble_energiedaten
+from billing.documents.gathering import Gathered, Order
 from billing.documents.planning import BUILDS, plan_all
-from billing.documents.storage import COMPLETE, pack_edition
 from billing.documents.verdicts import record_obstacle, record_verdict
-from billing.documents.withdrawal import scope_of, withdraw_what_reaches_outside
-from billing.editions import complete, completeness
+from billing.documents.versions import draft, publish
+from billing.documents.withdrawal import withdraw_what_reaches_outside
+from billing.editions import completeness
 from billing.editions.awaiting import awaited
 from billing.editions.document import Document
 from billing.tariffs.bills import outside_contract
 from billing.tariffs.models import Bill
-from ddd.audit import trail
-from ddd.formats.archives import NamedFile
+from ddd.filestore import StoreUnavailableError
 from ddd.jobs import queue
-from ddd.masterdata.periods import overlapping, period_fields
-from ddd.values.clock import format_local, to_instant
+from ddd.masterdata.periods import overlapping
+from ddd.values.clock import DAY, format_local, to_instant
 from ddd.values.messages import InputError, Message, distinct, messages_to_json
 from ddd.values.periods import Period
+from ddd.values.series import Origin
+
+logger = logging.getLogger(__name__)
 
 State = models.Document.State
+
+BATCH_SIZE = 25
+_LONGEST_MONTH = 32 * DAY
 
 
 def due_documents(*, now: datetime, month: Period | None = None) -> QuerySet[models.Document]:
@@ -40,46 +46,75 @@ def due_documents(*, now: datetime, month: Period | None = None) -> QuerySet[mod
     return models.Document.objects.filter(is_outdated, Q(due_at__lte=now) | Q(state=State.READY))
 
 
-def build_here(document_id: int, *, now: datetime) -> None:
-    with queue.doing_here(list(BUILDS), [document_id]) as again_at:
-        if moment := build_document(document_id, now):
-            again_at[document_id] = moment
-
-
-def build_document(document_id: int, now: datetime) -> datetime | None:
-    """Safe to run twice. Gives the time to try again if the document has to wait."""
-    related = ("contract__usage_point", "contract__supplier", "bill__tariff")
-    document = models.Document.objects.select_related(*related).filter(pk=document_id).first()
-    if document is None:
-        return None
-    withdraw_what_reaches_outside(document, now=now)
-    previous = document.versions.order_by("number").last()
-    if (period := document.period.overlap(document.contract.period)) is None:
-        _give_up(document, Message("The contract does not cover this period."))
-        return None
-    if document.bill and _stays_as_it_is(document):
-        return None
+def build_here(*document_ids: int, now: datetime) -> None:
+    """In this process. One that cannot be built is marked, and stops no other."""
     try:
-        if document.bill is None:
-            content = assemble_energiedaten(document.contract, period)
-        else:
-            content = assemble_bill(document.bill)
-            record_verdict(document.bill, content, now=now)
-            content, again_at = _completed(document, document.bill, content, now=now)
-            if again_at:
-                return again_at
+        with queue.doing_here(list(BUILDS), document_ids) as again_at:
+            again_at |= build_documents(document_ids, now)
+    except (StoreUnavailableError, OperationalError):
+        raise
+    except Exception:
+        if len(document_ids) == 1:
+            logger.exception("Document %s could not be built", document_ids[0])
+            mark_failed(document_ids[0])
+            return
+        for document_id in document_ids:
+            build_here(document_id, now=now)
+
+
+def build_documents(document_ids: Sequence[int], now: datetime) -> dict[int, datetime]:
+    """Safe to run twice. Gives the time to try again for those that have to wait."""
+    related = ("contract__usage_point", "contract__supplier", "bill__tariff")
+    documents = models.Document.objects.select_related(*related).filter(pk__in=document_ids)
+    built = models.Version.objects.filter(document__in=document_ids).defer("scope")
+    latest = {version.document_id: version for version in built.order_by("number")}
+    orders = {}
+    for document in documents.order_by("pk"):
+        if document.pk in latest:
+            withdraw_what_reaches_outside(document, now=now)
+            latest[document.pk].refresh_from_db(fields=["withdrawn_at"])
+        if (period := document.period.overlap(document.contract.period)) is None:
+            _give_up(document, Message("The contract does not cover this period."))
+        elif not _stays_as_it_is(document):
+            orders[document] = Order(document.contract, period, document.bill)
+    # What is longer is gathered alone, so that memory does not grow with the batch.
+    months = [o for o in orders.values() if not o.bill and o.period.seconds <= _LONGEST_MONTH]
+    together = Gathered(months)
+    drafts, again_at = [], {}
+    for document, order in orders.items():
+        content = _content(document, order, together if order in months else None, now)
+        previous = latest.get(document.pk)
+        if isinstance(content, datetime):
+            again_at[document.pk] = content
+        elif content:
+            digest, number = content.digest(), previous.number + 1 if previous else 1
+            if previous and not previous.withdrawn_at and previous.inputs_digest == digest:
+                _set_state(document, State.READY)
+            else:
+                drafts.append(draft(document, content, number=number, digest=digest, now=now))
+    return again_at | dict.fromkeys(publish(drafts, now=now), now)
+
+
+def _content(
+    document: models.Document, order: Order, gathered: Gathered | None, now: datetime
+) -> Document | datetime | None:
+    """Or until when it waits, or nothing. Its state then says why."""
+    try:
+        if order.bill:
+            content = assemble_bill(order.bill)
+            record_verdict(order.bill, content, now=now)
+            content, again_at = _completed(document, order.bill, content, now=now)
+            return again_at or content
+        content = assemble_energiedaten(order, gathered or Gathered([order]))
     except InputError as error:
         _set_state(document, State.FAILED, [error.cause])
-        if document.bill:
-            record_obstacle(document.bill, error.cause, now=now)
+        if order.bill:
+            record_obstacle(order.bill, error.cause, now=now)
         return None
-    if not document.bill and not _has_own_reading(content):
+    if not _has_own_reading(content):
         _give_up(document, Message("There is no reading for this period."))
-    elif previous and not previous.withdrawn_at and previous.inputs_digest == content.digest():
-        _set_state(document, State.READY)
-    elif not _add_version(document, content, previous, now=now):
-        return now  # someone else built meanwhile, perhaps from newer data
-    return None
+        return None
+    return content
 
 
 def mark_failed(document_id: int) -> None:
@@ -118,47 +153,14 @@ def _completed(
 
 
 def _has_own_reading(content: Document) -> bool:
-    """The reading at a month's first instant closes the month before."""
+    """The reading at a month's first instant closes the month before. A lone one at its end
+    opens the next, unless it is a gateway's register, which is read for the month."""
     return any(
         series.last > content.period.start
+        and (series.first < content.period.end or series.origin is Origin.DERIVED)
         for segment in content.segments
         for series in segment.metering.series
     )
-
-
-def _add_version(
-    document: models.Document, content: Document, previous: models.Version | None, *, now: datetime
-) -> bool:
-    xml = complete.write(content, public_url=settings.PUBLIC_URL)
-    edition = pack_edition(COMPLETE, [NamedFile(content.name, xml)])
-    number = previous.number + 1 if previous else 1
-    with transaction.atomic():
-        if not models.Document.objects.select_for_update(no_key=True).filter(pk=document.pk):
-            return False
-        if document.versions.filter(number=number).exists():
-            return False
-        edition.version = models.Version.objects.create(
-            document=document,
-            number=number,
-            name=content.name,
-            sha256=edition.files[0]["sha256"],
-            size=len(xml),
-            inputs_digest=content.digest(),
-            notes=messages_to_json(content.notes),
-            built_at=now,
-            customer_id=document.contract.customer_id,
-            supplier_id=document.contract.supplier_id,
-            scope=scope_of(content, document.contract.usage_point_id),
-            **period_fields(content.period),
-        )
-        edition.save()
-        _set_state(document, State.READY)
-        trail.record("document.built", actor=trail.SYSTEM, subject=edition.version)
-        if edition.version.is_changed_after_billing:
-            queue.request(notices.TELL_SUPPLIER, edition.version.pk, now=now)
-        if notices.is_news(edition.version):
-            queue.request(notices.TELL_CUSTOMER, edition.version.pk, now=now)
-    return True
 
 
 def _give_up(document: models.Document, reason: Message) -> None:

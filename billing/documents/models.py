@@ -38,7 +38,12 @@ class Document(Dated):
         verbose_name = _("document")
         verbose_name_plural = _("documents")
         indexes = [
-            models.Index(fields=["id"], condition=models.Q(state="failed"), name="failed_builds")
+            models.Index(fields=["id"], condition=models.Q(state="failed"), name="failed_builds"),
+            models.Index(
+                fields=["starts_at", "ends_at", "state"],
+                condition=models.Q(bill=None),
+                name="monthly_runs",
+            ),
         ]
         constraints = [
             *Dated.Meta.constraints,

@@ -1,4 +1,5 @@
 import uuid
+from functools import lru_cache
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -10,6 +11,8 @@ from billing.notations.price_files.zones import MAX_ZONE_LENGTH
 from billing.pricing.invoice import Figures
 from ddd.masterdata.models import Contract, Supplier
 from ddd.masterdata.periods import Dated, NoOverlap
+
+_parsed = lru_cache(maxsize=32)(canonical.from_text)  # thousands of contracts share a tariff
 
 
 class TariffVersion(models.Model):
@@ -35,7 +38,7 @@ class TariffVersion(models.Model):
         return f"{self.name} ({self.fingerprint[:8]})"
 
     def load(self) -> Tariff:
-        return canonical.from_text(self.canonical_form)
+        return _parsed(self.canonical_form)
 
 
 class Assignment(Dated):

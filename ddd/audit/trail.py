@@ -1,3 +1,5 @@
+from collections.abc import Iterable
+
 from django.db.models import Model, QuerySet
 
 from ddd.audit.models import AuditEntry
@@ -7,12 +9,21 @@ SYSTEM = "system"
 
 def record(action: str, *, actor: str, subject: Model, **details: str | int) -> None:
     """Call inside the transaction of what it records. Actions are dotted: `bill.filed`."""
-    AuditEntry.objects.create(
-        action=action,
-        actor=actor,
-        subject_type=subject._meta.label_lower,
-        subject_id=subject.pk,
-        details=details,
+    record_each(action, actor=actor, subjects=[subject], **details)
+
+
+def record_each(
+    action: str, *, actor: str, subjects: Iterable[Model], **details: str | int
+) -> None:
+    AuditEntry.objects.bulk_create(
+        AuditEntry(
+            action=action,
+            actor=actor,
+            subject_type=subject._meta.label_lower,
+            subject_id=subject.pk,
+            details=details,
+        )
+        for subject in subjects
     )
 
 

@@ -14,7 +14,7 @@ class DeliveriesConfig(AppConfig):
         queue.register_batch(
             receiving.PROCESS,
             processing.process_deliveries,
- size=64,
+            size=64,
             on=queue.DELIVERIES,
             on_failure=processing.mark_failed,
         )

@@ -44,6 +44,10 @@ class Reader:
         return registry.read(file, replace(options, decryption_keys=keys))
 
 
+def read_contents(file: NamedFile, options: Options) -> list[Contents]:
+    return Reader().read(file, options)
+
+
 def named_messages(parts: list[Part]) -> set[str]:
     """The references of the market messages that they bring or cancel."""
     return {part.metering.cancels or part.metering.reference for part in parts} - {""}

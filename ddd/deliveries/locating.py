@@ -107,9 +107,7 @@ class _Search:
         return self.directory.usage_points[rows[0].usage_point_id]
 
 
-def _split(
-    series: Series, installations: list[MeterInstallation]
-) -> Iterable[tuple[int, Series]]:
+def _split(series: Series, installations: list[MeterInstallation]) -> Iterable[tuple[int, Series]]:
     installations = sorted(installations, key=lambda i: i.starts_at)
     if len({i.usage_point_id for i in installations}) == 1:
         return [(installations[0].usage_point_id, series)]

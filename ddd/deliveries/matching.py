@@ -110,7 +110,9 @@ def _installations(
     return found
 
 
-def _taf_warnings(sites: Sites, usage_point: UsagePoint, metering: Metering, span: Period) -> list[Message]:
+def _taf_warnings(
+    sites: Sites, usage_point: UsagePoint, metering: Metering, span: Period
+) -> list[Message]:
     """The profiles are compared with the contract when master data or a tariff is entered."""
     if not metering.taf:
         return []

@@ -93,7 +93,9 @@ class Checker:
             one.report.messages += found.warnings
             if reference := one.references.get(metering.reference):
                 reference.usage_points[str(usage_point.pk)] = _location(metering)
-            one.placed.append(Placed(usage_point, metering, found, reference, metering is delivered))
+            one.placed.append(
+                Placed(usage_point, metering, found, reference, metering is delivered)
+            )
 
     def _check_envelope(self, one: Consignment, member: Contents, gateway: Gateway | None) -> None:
         verdict = envelope_verdict(

@@ -8,10 +8,8 @@ from django.db import transaction
 from django.db.models import Q
 
 from ddd.audit import trail
-from ddd.batches import save_all
 from ddd.deliveries.contents import Part, Reader, named_messages, storable
 from ddd.deliveries.creating import create_master_data
-from ddd.deliveries.discarding import discard
 from ddd.deliveries.instructions import NO_INSTRUCTIONS, Instructions
 from ddd.deliveries.locating import MissingMasterDataError, keys_of
 from ddd.deliveries.models import Delivery, Wait
@@ -19,12 +17,11 @@ from ddd.deliveries.placing import Consignment, HeldError, Report
 from ddd.deliveries.receiving import PROCESS, original_file, receive_delivery, retry
 from ddd.deliveries.states import leave_unstored, lock_unstored, mark_stored
 from ddd.deliveries.storing import store_batch
-from ddd.erasure.models import Reason, Tombstone
 from ddd.erasure.tombstones import shred_here
 from ddd.formats.archives import NamedFile
 from ddd.formats.gateway.cms.decryption import NoKeyError
 from ddd.jobs import queue
-from ddd.values.messages import InputError, Message, in_file, messages_to_json
+from ddd.values.messages import InputError, Message, in_file
 
 State = Delivery.State
 

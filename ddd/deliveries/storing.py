@@ -96,7 +96,10 @@ def _write(batch: list[Consignment], keyring: Keyring, now: datetime) -> None:
             _confirm_plate(arrival.meter, arrival.series, plate, now)
     for one, (usage_point, metering, match, _reference, is_whole) in parts:
         if match.gateway and metering.log:
-            book, source = Book(one.delivery.instructions.get("log", Book.CONSUMER)), one.delivery.pk
+            book, source = (
+                Book(one.delivery.instructions.get("log", Book.CONSUMER)),
+                one.delivery.pk,
+            )
             store.store_log(usage_point, match.gateway, metering.log, book=book, source=source)
         if is_whole:
             store_header(usage_point, metering, span_of(metering))

@@ -3,24 +3,24 @@
 from collections.abc import Collection
 
 from ddd.masterdata.models import Contract, EvaluationProfile
-from ddd.masterdata.periods import overlapping
+from ddd.masterdata.sites import Sites, during
 from ddd.values.messages import Message
 from ddd.values.periods import Period
 from ddd.values.status import Taf
 
 
-def active_profiles(contract: Contract, period: Period) -> list[EvaluationProfile]:
+def active_profiles(
+    contract: Contract, period: Period, sites: Sites | None = None
+) -> list[EvaluationProfile]:
     """Those that send to the contract's supplier; one with the agreed TAF comes first."""
-    profiles = EvaluationProfile.objects.filter(
-        overlapping(period), usage_point=contract.usage_point_id, recipients=contract.supplier_id
-    )
+    profiles = during(period, (sites or Sites([contract.usage_point_id])).profiles_for(contract))
     return sorted(profiles, key=lambda p: (p.taf != contract.taf, p.starts_at, p.name))
 
 
-def gateway_does_tariffing(contract: Contract, period: Period) -> bool:
+def gateway_does_tariffing(contract: Contract, period: Period, sites: Sites | None = None) -> bool:
     return contract.taf in (Taf.TOTAL, Taf.TIME_OF_USE) and any(
         profile.taf == contract.taf and profile.registers
-        for profile in active_profiles(contract, period)
+        for profile in active_profiles(contract, period, sites)
     )
 
 

@@ -53,7 +53,9 @@ def check_channels(channel_ids: Collection[int], *, now: datetime) -> None:
     standing = grouped(unresolved, "channel_id")
     # A finding is judged whole, also where it reaches beyond the change.
     judged = {
-        channel: _with_edges(hull([period, *(f.period for f in during(period, standing[channel.pk]))]))
+        channel: _with_edges(
+            hull([period, *(f.period for f in during(period, standing[channel.pk]))])
+        )
         for channel, period in changed.items()
     }
     sites = Sites({channel.usage_point_id for channel in changed})
@@ -145,7 +147,9 @@ def _agreed_period(sites: Sites, channel: Channel, period: Period) -> int | None
         return None
     periods = [
         profile.period_seconds
-        for profile in during(period, sites.profiles_of_meter(channel.usage_point_id, channel.meter_id))
+        for profile in during(
+            period, sites.profiles_of_meter(channel.usage_point_id, channel.meter_id)
+        )
         if profile.taf == Taf.LOAD_PROFILE and channel.key.obis in obis_list(profile.obis_codes)
     ]
     return max(periods, default=None)

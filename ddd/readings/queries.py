@@ -37,7 +37,8 @@ def load_all_series(
     """The same for several at once."""
     stored = Channel.objects.filter(usage_point__in={access.usage_point_id for access in periods})
     ordered = sorted(
-        stored.select_related("meter"), key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key)
+        stored.select_related("meter"),
+        key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key),
     )
     channels = grouped(ordered, "usage_point_id")
     wanted = [
@@ -88,7 +89,12 @@ def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.
 
 
 def load_certificates(
-    access: Access, gateway: Gateway | None, period: Period, *, also: Collection[bytes] = ()
+    access: Access,
+    gateway: Gateway | None,
+    period: Period,
+    *,
+    also: Collection[bytes] = (),
+    keyring: Keyring | None = None,
 ) -> tuple[records.Certificate, ...]:
     """All that it takes to verify the period's readings, and those whose hashes are in `also`."""
     checks = SignatureCheck.objects.filter(
@@ -98,7 +104,9 @@ def load_certificates(
     )
     stored = checks.values_list("findings", flat=True)
     findings = {bytes.fromhex(text) for row in stored for _count, text in row or ()}
-    return certificates_for(Keyring([gateway and gateway.pk]), gateway and gateway.pk, period, keys=signatures.keys_among(findings), named=also)
+    gateway_id, keys = gateway.pk if gateway else None, signatures.keys_among(findings)
+    keyring = keyring or Keyring([gateway_id])
+    return certificates_for(keyring, gateway_id, period, keys=keys, named=also)
 
 
 def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:

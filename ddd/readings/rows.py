@@ -125,7 +125,9 @@ class NewRows:
         """`readings` are in order. Signed ones wait for their check against that gateway."""
         starts = day_starts(readings)
         is_fatal, is_signed = readings.status == int(Status.FATAL_ERROR), readings.is_signed
-        days = zip(pairwise([*starts, len(readings)]), packing.pack_numbers(readings, starts), strict=True)
+        days = zip(
+            pairwise([*starts, len(readings)]), packing.pack_numbers(readings, starts), strict=True
+        )
         for (first, stop), numbers in days:
             row = DayOfReadings(
                 channel_id=channel.pk,
@@ -134,7 +136,9 @@ class NewRows:
                 message=message,
                 has_fatal_error=bool(is_fatal[first:stop].any()),
                 numbers=numbers,
-                details=packing.pack_details(readings[first:stop].without(Detail.VERDICT)) if readings.details else b'',
+                details=packing.pack_details(readings[first:stop].without(Detail.VERDICT))
+                if readings.details
+                else b"",
             )
             self.days.append(row)
             if is_signed[first:stop].any():

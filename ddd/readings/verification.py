@@ -104,7 +104,9 @@ class _Group:
 
 def _judge_outdated(usage_point_ids: Sequence[int]) -> None:
     """Goes on until nothing is left, as what is trusted may change while verdicts are written."""
-    computed = SignatureCheck.objects.filter(usage_point__in=usage_point_ids, findings__isnull=False)
+    computed = SignatureCheck.objects.filter(
+        usage_point__in=usage_point_ids, findings__isnull=False
+    )
     while True:
         states = list(computed.values_list("usage_point", "gateway", "standing").distinct())
         trusted = _trusted({(usage_point, gateway) for usage_point, gateway, _standing in states})

@@ -85,7 +85,12 @@ def add_certificates(gateway: Gateway, new: Iterable[Certificate], *, used: Peri
 
 
 def certificates_for(
-    keyring: Keyring, gateway_id: int | None, period: Period, *, keys: Collection[bytes], named: Collection[bytes]
+    keyring: Keyring,
+    gateway_id: int | None,
+    period: Period,
+    *,
+    keys: Collection[bytes],
+    named: Collection[bytes],
 ) -> tuple[Certificate, ...]:
     """What a document carries.
 
@@ -118,7 +123,12 @@ def certificates_for(
 
 
 def envelope_verdict(
-    keyring: Keyring, contents: Contents, gateway: Gateway | None, received_at: datetime, *, earlier: Iterable[bytes]
+    keyring: Keyring,
+    contents: Contents,
+    gateway: Gateway | None,
+    received_at: datetime,
+    *,
+    earlier: Iterable[bytes],
 ) -> Verdict | None:
     """The worst of the signatures around a file, or None if it came with none.
 
@@ -126,7 +136,9 @@ def envelope_verdict(
     """
     if not contents.envelopes:
         return None
-    signers = keyring.signers(gateway.pk if gateway else None, delivered=[*earlier, *contents.certificates])
+    signers = keyring.signers(
+        gateway.pk if gateway else None, delivered=[*earlier, *contents.certificates]
+    )
     gateway_ids = [gateway.key] if gateway else []
     verdicts = [
         envelopes.judge(e, signers, gateway_ids=gateway_ids, received_at=to_instant(received_at))

@@ -4,12 +4,14 @@ A change is stamped after it has committed, and later than every earlier stamp. 
 the stamps first and the data second misses nothing, however long a delivery took to commit.
 """
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Max
 
+from ddd.batches import save_all
 from ddd.masterdata.periods import overlapping, period_fields
 from ddd.values.clock import DAY, to_instant
 from ddd.values.periods import ALWAYS, Period, union
@@ -24,17 +26,26 @@ class Changes(NamedTuple):
 
 
 @transaction.atomic
-def note(usage_point_id: int, period: Period, now: datetime) -> None:
+def note(changed: Mapping[int, list[Period]], now: datetime) -> None:
     """Whole days, as the exact period could tell a supplier when the consumer log got an entry."""
-    days = Period.of_days(period.first_day, period.last_day).overlap(ALWAYS) or ALWAYS
-    journal, _is_new = Journal.objects.select_for_update().get_or_create(pk=usage_point_id)
-    journal.latest = max(to_instant(now), journal.latest + 1)
-    old = Revision.objects.filter(journal=journal, stamp__lt=journal.latest - _KEPT_SECONDS)
-    if newest_old := old.aggregate(newest=Max("stamp"))["newest"]:
-        journal.forgotten_until = newest_old
-        old.delete()
-    journal.save()
-    Revision.objects.create(journal=journal, stamp=journal.latest, **period_fields(days))
+    Journal.objects.bulk_create((Journal(pk=pk) for pk in sorted(changed)), ignore_conflicts=True)
+    journals = list(Journal.objects.select_for_update().filter(pk__in=changed).order_by("pk"))
+    old = Revision.objects.filter(journal__in=changed, stamp__lt=to_instant(now) - _KEPT_SECONDS)
+    forgotten = dict(old.values_list("journal").annotate(newest=Max("stamp")))
+    old.delete()
+    for journal in journals:
+        journal.latest = max(to_instant(now), journal.latest + 1)
+        journal.forgotten_until = forgotten.get(journal.pk, journal.forgotten_until)
+    save_all(journals, "latest", "forgotten_until")
+    Revision.objects.bulk_create(
+        Revision(journal=journal, stamp=journal.latest, **period_fields(_whole_days(period)))
+        for journal in journals
+        for period in changed[journal.pk]
+    )
+
+
+def _whole_days(period: Period) -> Period:
+    return Period.of_days(period.first_day, period.last_day).overlap(ALWAYS) or ALWAYS
 
 
 def changes(usage_point_id: int, within: Period, *, since: int | None) -> Changes:

@@ -59,6 +59,7 @@ class BackOffice(admin.AdminSite):
         return {}
 
     def index(self, request: HttpRequest, extra_context: Any = None) -> TemplateResponse:
+        from billing.documents.progress import monthly_run
         from portal.backoffice.attention import CONCERNS, MOST_COUNTED
 
         now = timezone.now()
@@ -68,6 +69,7 @@ class BackOffice(admin.AdminSite):
             "pending": [(concern, count) for concern, count in counted if count],
             "settled": [concern for concern, count in counted if not count],
             "most_counted": MOST_COUNTED,
+            "run": monthly_run(now) if request.user.has_perm("documents.view_document") else None,
         }
         return TemplateResponse(request, "admin/today.html", context)
 

@@ -9,6 +9,7 @@ from billing.documents.export import Exporter
 from billing.documents.models import Document
 from billing.documents.queries import visible_documents
 from billing.documents.storage import COMPLETE
+from ddd.batches import chunks
 from ddd.masterdata.periods import overlapping
 from ddd.readings import verification
 from ddd.values.messages import InputError, Message
@@ -33,8 +34,8 @@ class Command(DatabaseCommand):
             verification.verify_here(usage_point_id, now=timezone.now())
         due = building.due_documents(now=timezone.now(), month=month)
         built = list(due.order_by("pk").values_list("pk", flat=True))
-        for document_id in self.progress(built, "Building"):
-            building.build_here(document_id, now=timezone.now())
+        for batch in self.progress(list(chunks(built, building.BATCH_SIZE)), "Building"):
+            building.build_here(*batch, now=timezone.now())
         documents = visible_documents(COMMAND_LINE).order_by("starts_at", "pk")
         documents = documents.filter(overlapping(month)) if month else documents
         result: Result = {"documents": [], "missing": []}

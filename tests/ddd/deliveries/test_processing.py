@@ -213,7 +213,13 @@ class TestABatchOfDeliveries:
         again_at = processing.process_deliveries(ids, NOW)
 
         states = list(Delivery.objects.order_by("pk").values_list("state", "conflicts"))
-        assert states == [("stored", 0), ("rejected", 0), ("waiting", 0), ("rejected", 0), ("stored", 5)]
+        assert states == [
+            ("stored", 0),
+            ("rejected", 0),
+            ("waiting", 0),
+            ("rejected", 0),
+            ("stored", 5),
+        ]
         assert list(again_at) == [ids[2]]
         assert set(versions().source.tolist()) == {ids[0], ids[4]}
 
