@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import multiprocessing
 import pkgutil
 from pathlib import Path
 
@@ -18,12 +19,22 @@ def main() -> int:
         parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(known)}.")
     is_missed = False
     for name in names or known:
-        module = importlib.import_module(f"benchmarks.{name}")
-        print(f"\n{name}: {module.__doc__}\n{HEADING}")
-        for figure in module.figures():
-            print(figure, flush=True)
-            is_missed |= figure.is_missed
+        # Each in a process of its own, as Django can be set up only once.
+        process = multiprocessing.get_context("fork").Process(target=_report, args=[name])
+        process.start()
+        process.join()
+        is_missed |= process.exitcode != 0
     return int(is_missed)
+
+
+def _report(name: str) -> None:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {module.__doc__}\n{HEADING}", flush=True)
+    is_missed = False
+    for figure in module.figures():
+        print(figure, flush=True)
+        is_missed |= figure.is_missed
+    raise SystemExit(is_missed)
 
 
 if __name__ == "__main__":

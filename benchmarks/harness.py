@@ -1,14 +1,15 @@
-"""Measures CPU time, and prints each figure beside its baseline and its target."""
+"""Prints each figure beside its baseline and its target."""
 
 import gc
+import math
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 _ROUNDS = 9
-_ROW = "{:<46} {:>10}  {:<34} {:>6}  {:<9} {}"
-HEADING = _ROW.format("", "median", "baseline", "ratio", "target", "")
+_ROW = "{:<48} {:>12}  {:<36} {:>7}  {:<12} {}"
+HEADING = _ROW.format("", "measured", "baseline", "ratio", "target", "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +48,36 @@ class Figure:
             target if self.limit else "",
             "MISSED" if self.is_missed else "",
         ).rstrip()
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """Any other figure. The baseline is a name with a value in the same unit."""
+
+    name: str
+    value: float
+    unit: str
+    baseline: tuple[str, float] | None = None
+    at_least: float = 0
+    at_most: float = math.inf
+
+    @property
+    def is_missed(self) -> bool:
+        return not self.at_least <= self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f"≥ {self._shown(self.at_least)}" if self.at_least else ""
+        return _ROW.format(
+            self.name,
+            self._shown(self.value),
+            f"{self.baseline[0]} {self._shown(self.baseline[1])}" if self.baseline else "",
+            f"{self.value / self.baseline[1]:.2f}×" if self.baseline else "",
+            f"≤ {self._shown(self.at_most)}" if self.at_most < math.inf else target,
+            "MISSED" if self.is_missed else "",
+        ).rstrip()
+
+    def _shown(self, value: float) -> str:
+        return f"{value:,.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
 
 
 def measure(name: str, work: Callable[[], object], *, rounds: int = _ROUNDS) -> Timing:

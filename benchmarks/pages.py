@@ -1,10 +1,8 @@
 """Each customer page, from request to response, with three years of quarter hours on SQLite."""
 
-import multiprocessing
 import os
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
@@ -43,10 +41,8 @@ _DOWNLOADS = {
 
 
 def figures() -> Iterator[Figure]:
-    """In a process of its own, as Django can be set up only once."""
-    spawning = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawning) as pool:
-        yield from pool.submit(_measure_in, folder).result()
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _measure_in(folder)
 
 
 def _measure_in(folder: str) -> list[Figure]:

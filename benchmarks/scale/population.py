@@ -1,8 +1,8 @@
 """Ten thousand households on HT/NT with last month's readings, and what their gateways send."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 from django.db import connection
@@ -10,26 +10,35 @@ from django.utils import timezone
 
 from billing.tariffs.models import Assignment
 from billing.tariffs.uploads import upload_tariff
+from ddd.batches import save_all
 from ddd.deliveries.models import Sender
-from ddd.evidence import keys
+from ddd.evidence import keys, ppc
 from ddd.formats.archives import NamedFile
+from ddd.formats.gateway import dlms
 from ddd.jobs.models import Job
 from ddd.masterdata import models
 from ddd.masterdata.access import Role, Viewer
 from ddd.readings import store
-from ddd.readings.models import Channel, DayOfReadings
+from ddd.readings.models import Channel, DayOfReadings, SignatureCheck
 from ddd.simulator import Household, Pki, cosem, sealing
 from ddd.trust.gateways import add_certificates
 from ddd.trust.operator_keys import Purpose, add_operator_key
 from ddd.trust.uploads import add_to_trust_store
 from ddd.values.clock import DAY
+from ddd.values.obis import IMPORT
 from ddd.values.periods import Period
 from ddd.values.readings import Detail
 from ddd.values.series import Series
+from ddd.values.verdicts import Verdict
 
 METERS = 10_000
 MONTH = Period.of_month((timezone.localdate() - timedelta(days=5)).replace(day=1) - timedelta(1))
 """The last one whose Energiedaten are due."""
+YEAR = Period.of_days(MONTH.last_day - timedelta(days=364), MONTH.last_day)
+# Further households, which have no readings at first.
+SIGNED = range(METERS + 1, METERS + 301)
+EMPTY = range(SIGNED.stop, SIGNED.stop + 10)
+WITH_A_YEAR = EMPTY.stop
 
 _PATTERNS = 50
 _SINCE = Period.of_month(date(2015, 1, 1)).starts_at
@@ -61,19 +70,42 @@ def populate() -> None:
         cursor.execute("VACUUM ANALYZE")
 
 
-def household(number: int) -> Household:
-    return Household(number=number, annual_kwh=1500 + number % _PATTERNS * 100)
+def add_signed_households() -> None:
+    """Their signatures are noise, and are recorded as valid."""
+    for number in (*SIGNED, WITH_A_YEAR):
+        introduce_gateway(number)
+        add_readings(number, YEAR if number == WITH_A_YEAR else MONTH, is_signed=True)
+        checks = list(SignatureCheck.objects.filter(usage_point=number))
+        signer = _signer(number, MONTH).hex()
+        for check in checks:
+            [[count, _pending]] = check.verdicts
+            check.findings, check.verdicts = [[count, signer]], [[count, Verdict.VALID.value.decode()]]
+        save_all(checks, "findings", "verdicts")
+    Job.objects.all().delete()
 
 
-def day_after_month(days: int) -> Period:
-    day = MONTH.last_day + timedelta(days=days)
+def day_after_month() -> Period:
+    day = MONTH.last_day + timedelta(days=1)
     return Period.of_days(day, day)
+
+
+def readings(number: int, period: Period, *, is_signed: bool = False) -> Series:
+    """Noise for signatures is as dear to store as real ones, and far quicker to make."""
+    [(meter_id, _installed)] = Household(number=number).meters()
+    series = _pattern((number - 1) % _PATTERNS + 1, period)
+    series = replace(series, meter_id=meter_id, logical_name=dlms.logical_name(IMPORT, meter_id))
+    if not is_signed:
+        return series
+    random, signer = np.random.default_rng(number), _signer(number, period)
+    noise = random.integers(256, size=(len(series.readings), 64), dtype=np.uint8)
+    signatures = [row.tobytes() + signer for row in noise]
+    return series.with_readings(series.readings.with_detail(Detail.SIGNATURE, signatures))
 
 
 def add_readings(
     number: int, period: Period, *, is_signed: bool = False, is_daily: bool = False
 ) -> None:
-    [series] = household(number).metering(period, signed=is_signed).series
+    series = readings(number, period, is_signed=is_signed)
     parts = period.cut_at(range(period.start, period.end, DAY)) if is_daily else [period]
     meter, gateway = models.Meter(pk=number), models.Gateway(pk=number)
     lists = [series.with_readings(series.readings.bounding(part)) for part in parts]
@@ -84,22 +116,19 @@ def add_readings(
     store.store_all(arrivals, now=timezone.now())
 
 
-def introduce_gateways(numbers: Sequence[int]) -> None:
-    """As after their first delivery."""
-    for number in numbers:
-        home = household(number)
-        certificates = home.pki.records(home.identity_at(MONTH.end))
-        add_certificates(models.Gateway(pk=number), certificates, used=MONTH)
+def introduce_gateway(number: int) -> None:
+    """As after its first delivery."""
+    home = Household(number=number)
+    certificates = home.pki.records(home.identity_at(MONTH.end))
+    add_certificates(models.Gateway(pk=number), certificates, used=MONTH)
 
 
 def delivery(number: int, period: Period, *, is_signed: bool, is_real: bool = False) -> NamedFile:
-    """COSEM, compressed, encrypted and signed. Unless real, the values' signatures are noise,
-    which is as dear to store and far quicker to make."""
-    home = household(number)
-    identity = home.identity_at(period.end)
-    [series] = home.metering(period, signed=is_real).series
-    if is_signed and not is_real:
-        series = _with_noise(series, keys.point_of(identity.key.public_key()))
+    """COSEM, compressed, encrypted and signed."""
+    home = Household(number=number)
+    identity, series = home.identity_at(period.end), readings(number, period, is_signed=is_signed)
+    if is_real:
+        series = series.with_readings(ppc.sign(series, identity.key))
     layer = sealing.compressed(sealing.Layer(cosem.write([series])))
     recipient = home.pki.operator_encryption().certificate
     layer = sealing.encrypted(layer, recipient, sealing.ContentCipher.GCM)
@@ -107,14 +136,18 @@ def delivery(number: int, period: Period, *, is_signed: bool, is_real: bool = Fa
     return NamedFile("day.cms", sealing.signed(layer, identity, at=period.end, enclosed=enclosed))
 
 
-def _with_noise(series: Series, point: bytes) -> Series:
-    random = np.random.default_rng(series.first)
-    noise = [random.bytes(64) + point for _ in range(len(series.readings))]
-    return replace(series, readings=series.readings.with_detail(Detail.SIGNATURE, noise))
+@lru_cache(maxsize=_PATTERNS)
+def _pattern(number: int, period: Period) -> Series:
+    home = Household(number=number, annual_kwh=1500 + number * 100)
+    return home.metering(period, signed=False).series[0]
+
+
+def _signer(number: int, period: Period) -> bytes:
+    return keys.point_of(Household(number=number).identity_at(period.end).key.public_key())
 
 
 def _add_master_data() -> None:
-    homes = [household(number) for number in range(1, METERS + 1)]
+    homes = [Household(number=number) for number in range(1, WITH_A_YEAR + 1)]
     supplier = models.Supplier.objects.create(identifier="9900000000004", name="Stadtwerk")
     for model, identifiers in (
         (models.UsagePoint, [home.usage_point_id for home in homes]),
@@ -163,17 +196,18 @@ def _copy_readings() -> None:
             usage_point_id=meter.pk,
             meter=meter,
             meter_identifier=meter.identifier,
-            logical_name=first.logical_name.replace(
-                first.meter_identifier.lower(), meter.identifier.lower()
-            ).replace(first.meter_identifier, meter.identifier),
+            logical_name=dlms.logical_name(IMPORT, meter.identifier),
             **shared,
         )
-        for meter in models.Meter.objects.filter(pk__gt=_PATTERNS).order_by("pk")
+        for meter in models.Meter.objects.filter(pk__gt=_PATTERNS, pk__lte=METERS).order_by("pk")
     )
     table = DayOfReadings._meta.db_table
     names = [str(field.column) for field in DayOfReadings._meta.concrete_fields]
     copied = ", ".join(name for name in names if name not in ("id", "channel_id"))
     with connection.cursor() as cursor:
+        cursor.execute(
+            "ANALYZE"
+        )  # or each row's foreign key is checked as if there were one channel
         cursor.execute(
             f"INSERT INTO {table} (channel_id, {copied}) SELECT channel_id + step, {copied} "
             f"FROM {table}, generate_series(%s, %s, %s) step "
