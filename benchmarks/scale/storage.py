@@ -84,8 +84,8 @@ def with_a_million_jobs() -> Iterator[Quantity]:
 
     def add_jobs(first: int, last: int) -> None:
         _sql(
-            f"INSERT INTO {Job._meta.db_table} (kind, subject_id, due_at, is_asked_again, attempts, "
-            "error) SELECT %s, -n, %s, true, 0, '' FROM generate_series(%s, %s) n",
+            f"INSERT INTO {Job._meta.db_table} (kind, subject_id, due_at, is_asked_again, "
+            "attempts, error) SELECT %s, -n, %s, true, 0, '' FROM generate_series(%s, %s) n",
             planning.BUILD,
             now,
             first,

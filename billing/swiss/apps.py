@@ -12,4 +12,4 @@ class SwissConfig(AppConfig):
         from ddd.jobs import queue
 
         queue.register(changes.RUN, running.run, on=queue.REQUESTS)  # it has deadlines
-        planning.listen(changes.usage_point_changed)
+        planning.listen(changes.usage_points_changed)

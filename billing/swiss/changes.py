@@ -1,6 +1,6 @@
 """Marks what has to be computed or sent again. Call these in the transaction of the change."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from django.db.models import F
@@ -16,8 +16,16 @@ RUN = "swiss.run"
 _PAUSE = timedelta(seconds=20)  # so that a file's many changes give one correction, not many
 
 
-def usage_point_changed(usage_point_id: int, period: Period, now: datetime) -> None:
-    """Its readings or its master data."""
+def usage_points_changed(changes: Mapping[int, list[Period]], now: datetime) -> None:
+    """Their readings or their master data."""
+    sites = Site.objects.filter(usage_point__in=changes).values_list("usage_point")
+    borders = Interconnection.objects.filter(usage_point__in=changes).values_list("usage_point")
+    for (usage_point_id,) in sorted(sites.union(borders)):
+        for period in changes[usage_point_id]:
+            _usage_point_changed(usage_point_id, period, now)
+
+
+def _usage_point_changed(usage_point_id: int, period: Period, now: datetime) -> None:
     sites = Site.objects.filter(usage_point=usage_point_id)
     borders = Interconnection.objects.filter(usage_point=usage_point_id)
     if area_ids := set(sites.values_list("area").union(borders.values_list("area"))):

@@ -7,7 +7,7 @@ from fractions import Fraction
 from billing.engine.bands import HIGH, LOW, rounded
 from billing.swiss.models import Reading, SiteMeter
 from billing.swiss.readings import add_reading
-from ddd.masterdata.access import Access, Role, Viewer
+from ddd.masterdata.access import Role, Viewer
 from ddd.readings.models import Channel
 from ddd.readings.surroundings import load_around
 from ddd.values.clock import DAY, to_datetime, to_instant
@@ -43,8 +43,7 @@ def collect_readings(meters: Sequence[SiteMeter], period: Period) -> None:
 def _delivered(channels: Sequence[Channel], period: Period) -> dict[int, dict[int, int]]:
     """Watt-hours by instant and register. A gateway's many readings are a measured curve."""
     found: dict[int, dict[int, int]] = defaultdict(dict)
-    for channel in channels:
-        series = load_around(Access(SERVICE, channel.usage_point_id), channel, period)
+    for series in load_around(SERVICE, dict.fromkeys(channels, period)).values():
         readings = series.readings.bounding(period)
         readings = readings[readings.is_valid & (readings.quality != Quality.PROVISIONAL)]
         if len(readings) > 2 + period.seconds // DAY:

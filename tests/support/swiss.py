@@ -9,7 +9,7 @@ import numpy as np
 from billing.swiss import changes, models, outbox, running
 from billing.swiss.readings import report_reading
 from ddd.masterdata.models import Contract, Customer, Meter, MeterInstallation, Supplier, UsagePoint
-from ddd.readings.store import store_series
+from ddd.readings.store import Arrival, store_all
 from ddd.values.directions import Direction
 from ddd.values.obis import Obis
 from ddd.values.periods import Period
@@ -137,7 +137,7 @@ class Valley:
                 created=created,
             ),
         )
-        store_series(point, None, series, source=1, now=period.ends_at)
+        store_all([Arrival(point.pk, None, series, source=1)], now=period.ends_at)
 
     def read(self, meter, when, high, low=None, *, source="operator", now=None):
         """In Wh."""
