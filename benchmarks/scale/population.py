@@ -79,7 +79,10 @@ def add_signed_households() -> None:
         signer = _signer(number, MONTH).hex()
         for check in checks:
             [[count, _pending]] = check.verdicts
-            check.findings, check.verdicts = [[count, signer]], [[count, Verdict.VALID.value.decode()]]
+            check.findings, check.verdicts = (
+                [[count, signer]],
+                [[count, Verdict.VALID.value.decode()]],
+            )
         save_all(checks, "findings", "verdicts")
     Job.objects.all().delete()
 

@@ -20,6 +20,8 @@ _CAPTURE_TOLERANCE_PERCENT = 3
 def infer_period(instants: Int64s) -> int | None:
     """The commonest spacing, if it is near a usual period or in whole quarter hours."""
     spacings = np.diff(np.sort(instants)).astype(np.int64)
+    if len(spacings) and (spacings == QUARTER_HOUR).all():  # nearly always
+        return QUARTER_HOUR
     spacing, counts = np.unique(spacings, return_counts=True)
     nearest = _USUAL_PERIODS[np.abs(spacing[:, None] - _USUAL_PERIODS).argmin(axis=1)]
     periods = np.select(

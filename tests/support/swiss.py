@@ -152,7 +152,7 @@ class Valley:
         old.pk, old.starts_at = None, local(day)
         old.supplier, old.customer = supplier or old.supplier, customer or old.customer
         old.save()
-        changes.usage_point_changed(site.usage_point_id, old.period, local(day))
+        changes.usage_points_changed({site.usage_point_id: [old.period]}, local(day))
         return old
 
     def skip_days(self):

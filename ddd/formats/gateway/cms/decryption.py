@@ -59,17 +59,15 @@ def decrypt(body: bytes, keys: Sequence[bytes]) -> tuple[str, bytes]:
 
 def wrapping_key(secret: bytes, *, agreement: str, wrap: str, user_material: bytes | None) -> bytes:
     """The key that wraps the content key, from the secret that sender and recipient agree on."""
-    length = structures.KEY_WRAP_BYTES[wrap]
-    shared_info = structures.SharedInfo(
-        {
-            "key_wrap": {"algorithm": wrap},
-            "user_material": user_material,
-            "key_bits": (8 * length).to_bytes(4),
-        }
-    )
-    return X963KDF(structures.KEY_AGREEMENTS[agreement](), length, shared_info.dump()).derive(
-        secret
-    )
+    length, shared_info = structures.KEY_WRAP_BYTES[wrap], _shared_info(wrap, user_material)
+    return X963KDF(structures.KEY_AGREEMENTS[agreement](), length, shared_info).derive(secret)
+
+
+@lru_cache(maxsize=4)
+def _shared_info(wrap: str, user_material: bytes | None) -> bytes:
+    key_bits = (8 * structures.KEY_WRAP_BYTES[wrap]).to_bytes(4)
+    fields = {"key_wrap": {"algorithm": wrap}, "user_material": user_material, "key_bits": key_bits}
+    return bytes(structures.SharedInfo(fields).dump())
 
 
 def _content_key(infos: cms.RecipientInfos, keys: list[ec.EllipticCurvePrivateKey]) -> bytes:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from asn1crypto import cms, core, x509
+from asn1crypto import cms, core
 
 from ddd.formats import archives
 from ddd.formats.gateway.cms import decryption, structures
@@ -116,11 +116,12 @@ def _envelopes(signed: cms.SignedData, kind: str, content: bytes) -> list[Envelo
             signers=MAX_SIGNERS,
             count=MAX_CERTIFICATES,
         )
-    return [_envelope(signer, certificates, kind, content) for signer in signed["signer_infos"]]
+    enclosed = [structures.enclosed(certificate.dump()) for certificate in certificates]
+    return [_envelope(signer, enclosed, kind, content) for signer in signed["signer_infos"]]
 
 
 def _envelope(
-    info: cms.SignerInfo, certificates: list[x509.Certificate], kind: str, content: bytes
+    info: cms.SignerInfo, certificates: list[structures.Enclosed], kind: str, content: bytes
 ) -> Envelope:
     stated = {attribute["type"].native: attribute["values"] for attribute in info["signed_attrs"]}
     time, named = stated.get("signing_time"), info["sid"]
@@ -135,18 +136,16 @@ def _envelope(
         digest_algorithm=info["digest_algorithm"]["algorithm"].native,
         signature=bytes(info["signature"]),
         signer_key_id=bytes(named.chosen) if named.name == "subject_key_identifier" else b"",
-        signer_certificate=own.dump() if own is not None else b"",
-        gateway_id=structures.gateway_of(own) if own is not None else "",
-        certificates=tuple(map(structures.record_of, certificates)),
+        signer_certificate=own.record.content if own else b"",
+        gateway_id=own.gateway_id if own else "",
+        certificates=tuple(certificate.record for certificate in certificates),
     )
 
 
-def _is_named(certificate: x509.Certificate, named: cms.SignerIdentifier) -> bool:
+def _is_named(certificate: structures.Enclosed, named: cms.SignerIdentifier) -> bool:
     if named.name == "subject_key_identifier":
-        return bytes(named.chosen) == bytes(
-            certificate.key_identifier or certificate.public_key.sha1
-        )
+        return bytes(named.chosen) == certificate.key_id
     return bool(
         certificate.serial_number == named.chosen["serial_number"].native
-        and certificate.issuer.dump() == named.chosen["issuer"].dump()
+        and certificate.issuer == named.chosen["issuer"].dump()
     )

@@ -1,5 +1,8 @@
 """The identifiers, ASN.1 structures and small readers that asn1crypto lacks."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 from asn1crypto import algos, core, x509
 from cryptography.hazmat.primitives import hashes
 
@@ -8,6 +11,8 @@ from ddd.formats.records import Certificate, CertificateKind
 
 DAMAGED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 """asn1crypto parses lazily, and reports damage with any of these."""
+
+_KEY_ID = x509.ExtensionId("key_identifier").contents
 
 DATA = "1.2.840.113549.1.7.1"
 SIGNED = "1.2.840.113549.1.7.2"
@@ -66,11 +71,24 @@ def as_set(attributes: core.Asn1Value) -> bytes:
     return b"" if isinstance(attributes, core.Void) else b"\x31" + bytes(attributes.dump()[1:])
 
 
-def gateway_of(certificate: x509.Certificate) -> str:
-    return dlms.gateway_named(str(certificate.subject.native.get("common_name")))
+class Enclosed(NamedTuple):
+    record: Certificate
+    gateway_id: str
+    key_id: bytes
+    serial_number: int
+    issuer: bytes
 
 
-def record_of(certificate: x509.Certificate) -> Certificate:
-    is_authority = certificate.ca and not gateway_of(certificate)
+@lru_cache(maxsize=16)  # every gateway encloses the same sub-CA
+def enclosed(content: bytes) -> Enclosed:
+    certificate = x509.Certificate.load(content)
+    gateway_id = dlms.gateway_named(str(certificate.subject.native.get("common_name")))
+    is_authority = not gateway_id and certificate.ca
     kind = CertificateKind.SUB_CA if is_authority else CertificateKind.SIGNATURE
-    return Certificate(kind, certificate.dump())
+    extensions = certificate["tbs_certificate"]["extensions"]
+    key_ids = (e["extn_value"].native for e in extensions if e["extn_id"].contents == _KEY_ID)
+    key_id = next(key_ids, None) or certificate.public_key.sha1
+    issuer = certificate.issuer.dump()
+    return Enclosed(
+        Certificate(kind, content), gateway_id, key_id, certificate.serial_number, issuer
+    )
