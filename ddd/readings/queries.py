@@ -47,13 +47,15 @@ def load_all_series(
         for channel in channels[access.usage_point_id]
         if (allowed := period.within(access.periods(channel.key)))
     ]
-    found: dict[Access, list[Series]] = {access: [] for access in periods}
-    for each in in_rounds(wanted, key=lambda item: item[1]):
+    loaded = {}
+    for each in in_rounds(wanted, key=lambda item: item[1]):  # two tenants may share a channel
         spans = {c.pk: rows.days_between(parts[0].start, parts[-1].end) for _, c, parts in each}
         days = rows.load_each(spans, with_details=with_details)
-        for access, channel, allowed in each:
-            if series := _current(channel, days[channel.pk], allowed):
-                found[access].append(series)
+        loaded |= {(access, c): _current(c, days[c.pk], allowed) for access, c, allowed in each}
+    found: dict[Access, list[Series]] = {access: [] for access in periods}
+    for access, channel, _allowed in wanted:
+        if series := loaded[access, channel]:
+            found[access].append(series)
     return found
 
 
