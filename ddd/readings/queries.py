@@ -106,9 +106,8 @@ def load_certificates(
     )
     stored = checks.values_list("findings", flat=True)
     findings = {bytes.fromhex(text) for row in stored for _count, text in row or ()}
-    gateway_id, keys = gateway.pk if gateway else None, signatures.keys_among(findings)
-    keyring = keyring or Keyring([gateway_id])
-    return certificates_for(keyring, gateway_id, period, keys=keys, named=also)
+    keys = signatures.keys_among(findings)
+    return certificates_for(gateway, period, keys=keys, named=also, keyring=keyring)
 
 
 def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:

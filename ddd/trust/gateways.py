@@ -85,18 +85,20 @@ def add_certificates(gateway: Gateway, new: Iterable[Certificate], *, used: Peri
 
 
 def certificates_for(
-    keyring: Keyring,
-    gateway_id: int | None,
+    gateway: Gateway | None,
     period: Period,
     *,
     keys: Collection[bytes],
     named: Collection[bytes],
+    keyring: Keyring | None = None,
 ) -> tuple[Certificate, ...]:
     """What a document carries.
 
     These are the certificates delivered with the period's readings, else the nearest ones; those
     of the `keys` that signed, with their sub-CAs; and those whose hashes its readings name.
     """
+    gateway_id = gateway.pk if gateway else None
+    keyring = keyring or Keyring([gateway_id])
     history = keyring.history(gateway_id)
     distances = [_distance(row, period) for row in history]
     wanted = {sha256.hex() for sha256 in named}
