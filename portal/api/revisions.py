@@ -33,15 +33,14 @@ def note(changed: Mapping[int, list[Period]], now: datetime) -> None:
     old = Revision.objects.filter(journal__in=changed, stamp__lt=to_instant(now) - _KEPT_SECONDS)
     forgotten = dict(old.values_list("journal").annotate(newest=Max("stamp")))
     old.delete()
+    new = []
     for journal in journals:
-        journal.latest = max(to_instant(now), journal.latest + 1)
         journal.forgotten_until = forgotten.get(journal.pk, journal.forgotten_until)
+        for days in map(_whole_days, changed[journal.pk]):
+            journal.latest = max(to_instant(now), journal.latest + 1)
+            new.append(Revision(journal=journal, stamp=journal.latest, **period_fields(days)))
     save_all(journals, "latest", "forgotten_until")
-    Revision.objects.bulk_create(
-        Revision(journal=journal, stamp=journal.latest, **period_fields(_whole_days(period)))
-        for journal in journals
-        for period in changed[journal.pk]
-    )
+    Revision.objects.bulk_create(new)
 
 
 def _whole_days(period: Period) -> Period:
