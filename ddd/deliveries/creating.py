@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from django.db import IntegrityError, transaction
 
 from ddd.deliveries.contents import Part
-from ddd.deliveries.directory import Directory
 from ddd.deliveries.locating import MissingMasterDataError, locate
 from ddd.deliveries.receiving import retry_waiting
 from ddd.deliveries.spans import span_of, span_of_series
@@ -69,7 +68,7 @@ def _usage_points(
     is_by_meter = meters and all(series.meter_id for series in metering.series)
     if metering.usage_point_id or is_by_meter or gateway:
         try:
-            return list(locate(metering, None, Directory([metering])))
+            return list(locate(metering, None))
         except MissingMasterDataError:
             pass
     # Known in another time, a device or market location means the same usage point if it had one.

@@ -30,12 +30,14 @@ class Located(NamedTuple):
     metering: Metering
 
 
-def locate(metering: Metering, sender: Sender | None, directory: Directory) -> list[Located]:
+def locate(
+    metering: Metering, sender: Sender | None, directory: Directory | None = None
+) -> list[Located]:
     """By the usage point or market location, else by the meters, else by the gateway.
 
     Another sender's usage point gives the same error as one that does not exist.
     """
-    search = _Search(metering, sender, directory)
+    search = _Search(metering, sender, directory or Directory([metering]))
     if metering.usage_point_id:
         return [Located(search.by_name(), metering)]
     if metering.series and all(series.meter_id for series in metering.series):

@@ -33,7 +33,8 @@ class Match:
     warnings: list[Message]
 
 
-def match(usage_point: UsagePoint, metering: Metering, sites: Sites) -> Match:
+def match(usage_point: UsagePoint, metering: Metering, sites: Sites | None = None) -> Match:
+    sites = sites or Sites([usage_point.pk])
     if metering.series and usage_point.service != metering.service:
         raise MissingMasterDataError(
             "Usage point {id} is of service kind {known}, but the file says {stated}.",
