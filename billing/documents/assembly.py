@@ -26,8 +26,8 @@ from ddd.readings.headers import with_header
 from ddd.values.identifiers import UNKNOWN
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period
-from ddd.values.readings import Detail
-from ddd.values.series import Series
+from ddd.values.readings import Detail, Readings
+from ddd.values.series import Kind, Series
 
 
 class _Terms(NamedTuple):
@@ -117,7 +117,7 @@ class _Source:
     def is_metered(self, period: Period) -> bool:
         """Market partners send values with no meter."""
         return bool(self.meters_in(period)) or any(
-            not series.key.meter and len(series.readings.bounding(period)) for series in self.lists
+            not series.key.meter and len(self._in(series, period)) for series in self.lists
         )
 
     def segment(self, period: Period) -> Segment:
@@ -153,8 +153,15 @@ class _Source:
             ),
         )
 
+    def _in(self, series: Series, period: Period) -> Readings:
+        if self.is_abrechnung or series.kind is Kind.REGISTER:
+            return series.readings.bounding(period)
+        readings, meter = series.readings[series.readings.ends_in(period)], series.key.meter
+        installed = [i.period for i in self.meters if i.meter.key == meter]
+        return readings.within(installed) if meter else readings
+
     def _cut(self, series: Series, period: Period) -> Series:
-        readings = series.readings.bounding(period)
+        readings = self._in(series, period)
         readings = readings if self.is_abrechnung else readings.without_evidence()
         return replace(series, readings=readings, span=period)
 

@@ -11,9 +11,10 @@ from ddd.batches import grouped
 from ddd.masterdata.access import Access, Role, Viewer
 from ddd.masterdata.models import Contract
 from ddd.masterdata.sites import Sites
-from ddd.readings import queries
+from ddd.readings import long_intervals, queries
 from ddd.trust.queries import Keyring
 from ddd.values.periods import Period
+from ddd.values.series import gather
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,6 +35,9 @@ class Gathered:
         self.access = {order: access_through(order.contract, order.kind) for order in orders}
         periods = {access: order.period for order, access in self.access.items()}
         self.lists = queries.load_all_series(periods, with_details=True)
+        monthly = {self.access[order]: order.period for order in orders if not order.bill}
+        for access, early in long_intervals.load_reaching_into(monthly).items():
+            self.lists[access] = gather([*self.lists[access], *early])
         meters = {i.meter.key for here in self.sites.meters.values() for i in here}
         self.fatal_errors = queries.first_fatal_errors(meters)
         self.keyring = Keyring(

@@ -12,7 +12,7 @@ from ddd.evidence import signatures
 from ddd.formats import records
 from ddd.masterdata.access import Access
 from ddd.masterdata.models import Gateway
-from ddd.readings import rows
+from ddd.readings import long_intervals, rows
 from ddd.readings.models import Channel, DayOfReadings, LogEntry, SignatureCheck
 from ddd.trust.gateways import certificates_for
 from ddd.trust.queries import Keyring
@@ -137,4 +137,6 @@ def days_with_readings(periods: Mapping[int, Period]) -> defaultdict[int, set[da
         found = DayOfReadings.objects.filter(wanted).values_list("channel__usage_point", "day")
         for usage_point_id, day in found.distinct():
             days[usage_point_id].add(day)
+    for usage_point_id, end in long_intervals.ends_in(periods):
+        days[usage_point_id].add(to_datetime(end - 1).date())
     return days

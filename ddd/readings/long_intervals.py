@@ -1,0 +1,50 @@
+"""Intervals such as a gas day or a quarter, which may end long after their row's day."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from ddd.masterdata.access import Access
+from ddd.readings import rows
+from ddd.readings.models import Channel
+from ddd.values.clock import DAY, HOUR
+from ddd.values.current import current
+from ddd.values.periods import Period, hull
+from ddd.values.readings import Readings
+from ddd.values.series import Kind, Series
+
+_LONGEST = 732 * DAY
+
+
+def ends_in(periods: Mapping[int, Period]) -> Iterator[tuple[int, int]]:
+    """Each with its usage point's id. For planning work; it reveals no reading."""
+    for channel, readings in _ending_in(periods):
+        for end in (readings.target + readings.duration).tolist():
+            yield channel.usage_point_id, end
+
+
+def load_reaching_into(periods: Mapping[Access, Period]) -> defaultdict[Access, list[Series]]:
+    """Those that start before the period and end in it, if the viewer may see all their time."""
+    by_usage_point = defaultdict(list)
+    for access in periods:
+        by_usage_point[access.usage_point_id].append(access)
+    spans = {pk: hull(periods[access] for access in own) for pk, own in by_usage_point.items()}
+    found = defaultdict(list)
+    for channel, readings in _ending_in(spans):
+        for access in by_usage_point[channel.usage_point_id]:
+            is_early = readings.ends_in(periods[access]) & (readings.target < periods[access].start)
+            if len(early := readings[is_early].within(access.periods(channel.key))):
+                found[access].append(rows.series_of(channel, early, int(early.duration.min())))
+    return found
+
+
+def _ending_in(periods: Mapping[int, Period]) -> Iterator[tuple[Channel, Readings]]:
+    channels = Channel.objects.filter(
+        usage_point__in=periods, kind=Kind.INTERVAL, dayofreadings__period_seconds__gt=HOUR
+    )
+    for channel in channels.select_related("meter").distinct().order_by("pk"):
+        period = periods[channel.usage_point_id]
+        days = rows.days_between(max(period.start - _LONGEST, 0), period.end)
+        readings = current(
+            rows.load_each({channel.pk: days}, with_details=True)[channel.pk].versions
+        )
+        yield channel, readings[readings.ends_in(period)]
