@@ -7,7 +7,7 @@ class DeliveriesConfig(AppConfig):
     verbose_name = _("Deliveries")
 
     def ready(self) -> None:
-        from ddd.deliveries import processing, receiving
+        from ddd.deliveries import processing, receiving, rematching
         from ddd.jobs import queue
         from ddd.trust import changes
 
@@ -21,4 +21,5 @@ class DeliveriesConfig(AppConfig):
         queue.register(
             "deliveries.retry", processing.retry_after_trust_changed, on=queue.DELIVERIES
         )
+        queue.register(rematching.REMATCH, rematching.rematch)
         changes.after_each_change("deliveries.retry")

@@ -6,8 +6,16 @@ from datetime import datetime
 from django.db.models import Model, Q
 
 from ddd.deliveries.receiving import retry_waiting
+from ddd.deliveries.rematching import request_rematching
 from ddd.masterdata.changes import record_change
-from ddd.masterdata.models import AtUsagePoint, Gateway, Meter, Supplier, UsagePoint
+from ddd.masterdata.models import (
+    AtUsagePoint,
+    Gateway,
+    Meter,
+    MeterInstallation,
+    Supplier,
+    UsagePoint,
+)
 from ddd.values.periods import ALWAYS
 
 
@@ -17,6 +25,8 @@ def master_data_changed(row: Model, *, now: datetime) -> None:
     for usage_point in _usage_points_of(row):
         record_change(usage_point.pk, period)
         retry_waiting(usage_point, now=now)
+    if isinstance(row, MeterInstallation):
+        request_rematching(MeterInstallation.objects.filter(meter=row.meter_id), now=now)
 
 
 def _usage_points_of(row: Model) -> Iterable[UsagePoint]:

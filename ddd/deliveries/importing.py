@@ -7,10 +7,12 @@ from typing import Any
 from django.db import IntegrityError, transaction
 
 from ddd.audit import trail
+from ddd.batches import chunks
 from ddd.deliveries.models import Wait
 from ddd.deliveries.receiving import retry_waiting
+from ddd.deliveries.rematching import request_rematching
 from ddd.masterdata.entering import Entry
-from ddd.masterdata.models import UsagePoint
+from ddd.masterdata.models import MeterInstallation, UsagePoint
 from ddd.masterdata.statements import Note, Sheet, Statement
 from ddd.values.messages import InputError, Message
 
@@ -70,6 +72,8 @@ def import_master_data(sheet: Sheet, *, dry_run: bool, actor: str, now: datetime
                 trail.record("master_data.imported", actor=actor, subject=usage_point)
                 if is_any_waiting:
                     retry_waiting(usage_point, now=now)
+            for some in chunks(list(changed), 500):
+                request_rematching(MeterInstallation.objects.filter(usage_point__in=some), now=now)
         else:
             transaction.set_rollback(True)
     rows = len(sheet.statements) + len(sheet.errors)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ddd.deliveries.contents import Part
 from ddd.deliveries.directory import Directory
+from ddd.deliveries.exchanges import by_gateway
 from ddd.deliveries.locating import Located, locate
 from ddd.deliveries.matching import Match, match
 from ddd.deliveries.models import Delivery, Reference
@@ -74,11 +75,18 @@ class Checker:
                 self._check_envelope(one, member, None)
                 one.cancelled += _cancel(one.references[metering.cancels], metering)
         one.located = [
-            (member, found)
+            (member, part)
             for member, metering in one.parts
             if _stands(metering, one.references.get(metering.reference), one.report)
             for found in locate(metering, one.delivery.sender, self.directory)
+            for part in self._by_gateway(member, found)
         ]
+
+    def _by_gateway(self, member: Contents, found: Located) -> list[Located]:
+        if member.envelopes:  # one signer stands for all of it
+            return [found]
+        installations = self.directory.sites.gateways[found.usage_point.pk]
+        return [found._replace(metering=m) for m in by_gateway(found.metering, installations)]
 
     def place(self, one: Consignment, blanks: Mapping[int, Blanks]) -> None:
         for member, (usage_point, delivered) in one.located:
