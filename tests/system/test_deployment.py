@@ -262,7 +262,9 @@ class TestProduction:
     def test_passes_djangos_deployment_check(self, cluster):
         done = cluster.run("check", "--deploy")
 
-        assert done.stdout.strip() == "System check identified no issues (0 silenced)."
+        assert (
+            done.stdout + done.stderr
+        ).strip() == "System check identified no issues (0 silenced)."
 
     def test_does_not_start_unconfigured(self, wheel, tmp_path):
         bare = embedded(tmp_path, wheel)
