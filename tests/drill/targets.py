@@ -98,7 +98,7 @@ class Embedded(Target):
     def __init__(self, stack, folder, *, is_short):
         super().__init__(stack, embedded(folder))
         kills = (self.kill_the_workers, self.kill_the_web_server)
-        self.waves = [(*kills, self.fail_the_file_store)]
+        self.waves = [kills, (self.fail_the_file_store,)]
         if not is_short:
             others = (self.kill_beat, self.kill_everything, self.fail_the_file_store)
             self.waves = [(fault,) for fault in (*kills, *others)]
