@@ -59,7 +59,7 @@ class TestVerify:
 
     def test_finds_a_reading_that_is_off_by_one_watt_hour(self, row):
         readings = packing.unpack([(row.numbers, b"")])
-        row.numbers = packing.pack_numbers(
+        (row.numbers,) = packing.pack_numbers(
             replace(readings, value=readings.value + (readings.target == readings.target[4]))
         )
         row.save()
