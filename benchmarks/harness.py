@@ -58,7 +58,7 @@ class Quantity:
     value: float
     unit: str
     baseline: tuple[str, float] | None = None
-    at_least: float = 0
+    at_least: float = -math.inf
     at_most: float = math.inf
 
     @property
@@ -66,7 +66,7 @@ class Quantity:
         return not self.at_least <= self.value <= self.at_most
 
     def __str__(self) -> str:
-        target = f"≥ {self._shown(self.at_least)}" if self.at_least else ""
+        target = f"≥ {self._shown(self.at_least)}" if self.at_least > -math.inf else ""
         return _ROW.format(
             self.name,
             self._shown(self.value),

@@ -45,7 +45,7 @@ def figures() -> Iterator[Quantity]:
     yield from storage.growth("unsigned deliveries", before, 365 / len(files))
     queue.pending(VERIFY).delete()
     _store(_files(_REALLY_SIGNED, is_real=True))
-    queue.pending(VERIFY).update(due_at=None)
+    queue.pending(VERIFY, *planning.BUILDS).delete()  # so the next figures start from nothing
 
 
 def signatures() -> Iterator[Quantity]:

@@ -17,7 +17,7 @@ from billing.tariffs.models import TariffVersion
 from ddd.formats.archives import NamedFile, write_zip
 from ddd.jobs import queue
 from ddd.masterdata.changes import record_changes
-from ddd.masterdata.models import Contract
+from ddd.masterdata.models import Change, Contract
 from ddd.values.clock import DAY
 from ddd.values.periods import Period
 
@@ -26,6 +26,7 @@ _BILLS = 5
 
 
 def figures() -> Iterator[Quantity]:
+    Change.objects.all().delete()
     _run(_WARM_UP)
     few, before = _run(_FEW), storage.disk()
     many = _run(_MANY)
@@ -53,6 +54,7 @@ def _run(numbers: range) -> float:
     inside = Period(population.MONTH.start + DAY, population.MONTH.end - DAY)
     record_changes((number, inside) for number in numbers)
     planning.plan_all(now=timezone.now())
+    assert not Version.objects.filter(customer__in=numbers).exists()
     seconds = seconds_for(lambda: (work_off(planning.BUILD), work_off(notices.TELL_CUSTOMER)))
     assert Version.objects.filter(customer__in=numbers).count() == len(numbers)
     return seconds
