@@ -34,10 +34,11 @@ def deliver_history(*, now: datetime) -> None:
         for home, contract in contracts.items():
             file = _delivery(home, history, month, signed=month in months[-_SIGNED_MONTHS:])
             receive_delivery(file, sender=sender, actor=sender.name, now=now)
-            if month in billed:
-                unsigned = _delivery(home, history, month, signed=False)
-                is_wrong = home.has_faults and month == billed[-2]
-                send_invoice(home, contract, month, unsigned, is_wrong=is_wrong, now=now)
+    for month in billed:  # last, or the next month's signed first reading would change a bill
+        for home, contract in contracts.items():
+            unsigned = _delivery(home, history, month, signed=False)
+            is_wrong = home.has_faults and month == billed[-2]
+            send_invoice(home, contract, month, unsigned, is_wrong=is_wrong, now=now)
 
 
 def _delivery(home: DemoHome, history: Period, month: Period, *, signed: bool) -> NamedFile:

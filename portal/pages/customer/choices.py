@@ -85,7 +85,7 @@ class Choices(forms.Form):
         for field in self.fields.values():
             field.required = False
             if isinstance(field, forms.ChoiceField):
-                field.widget = _Select(choices=field.choices)
+                field.widget = _Select(choices=field.widget.choices)
         self._offer("quantity", [(str(q), words.quantity_name(q)) for q in data.quantities])
         self._offer("stage", [(register, "") for register in range(256)])
         self.is_valid()
