@@ -31,7 +31,7 @@ def deliver_history(*, now: datetime) -> None:
     for home, contract in contracts.items():
         send_tariff(home, contract, now=now)
     for month in months:
-        for home, contract in contracts.items():
+        for home in contracts:
             file = _delivery(home, history, month, signed=month in months[-_SIGNED_MONTHS:])
             receive_delivery(file, sender=sender, actor=sender.name, now=now)
     for month in billed:  # last, or the next month's signed first reading would change a bill
