@@ -1,5 +1,6 @@
 """A real installation: its own data folder and database, and the service's own processes."""
 
+import atexit
 import json
 import os
 import shutil
@@ -8,11 +9,13 @@ import socket
 import ssl
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -22,12 +25,7 @@ import redis
 
 ROOT = Path(__file__).parents[2]
 _PATIENCE_SECONDS = 180
-_SET_UP = f"""
-import sys
-sys.path.insert(0, {str(ROOT)!r})
-from portal import database
-database.prepare(may_upgrade=True)
-"""
+_FIND_TESTS = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
 
 
 def require_program(name):
@@ -95,8 +93,16 @@ class Installation:
         return done.stdout.strip()
 
     def set_up(self, code):
-        """Makes the database and runs the code, which may use tests.support, in one process."""
-        return self.python(_SET_UP + code)
+        """Starts from a migrated database, and runs code that may use tests.support on it."""
+        migrated = _migrated()
+        if "DATABASE_URL" in self.environment:
+            self._on_server(f"DROP DATABASE {self.database}")
+            self._on_server(f"CREATE DATABASE {self.database} TEMPLATE {migrated.database}")
+        else:
+            (self.folder / "data").mkdir(mode=0o700, exist_ok=True)
+            for file in migrated.folder.glob("data/db.sqlite3*"):
+                shutil.copy(file, self.folder / "data")
+        return self.python(_FIND_TESTS + code)
 
     @contextmanager
     def serving(self, *options):
@@ -148,3 +154,15 @@ class Installation:
             if redis.from_url(candidate).set("claimed", self.database, nx=True, ex=3600):
                 return candidate
         raise AssertionError("every Redis database is in use")
+
+
+@cache
+def _migrated():
+    """Made once in a test run, as migrating costs more than most journeys do."""
+    kept = ExitStack()
+    atexit.register(kept.close)
+    folder = Path(kept.enter_context(tempfile.TemporaryDirectory()))
+    installation = kept.enter_context(Installation(folder))
+    done = installation.run("migrate")
+    assert done.returncode == 0, done.stderr
+    return installation

@@ -7,15 +7,13 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import check, visiting
-from tests.support.installation import ROOT, wait_for
+from tests.support.installation import wait_for
 from tests.support.logins import log_in
 from tests.support.world import USAGE_POINT
 
 pytestmark = pytest.mark.processes
 
-SETUP = f"""
-import sys
-sys.path.insert(0, {str(ROOT)!r})
+SETUP = """
 from ddd.jobs import queue
 from ddd.quality.checking import check_changed
 from tests.support.logins import add_login
@@ -138,8 +136,7 @@ def fetches_all_data(page):
 
 def test_an_operator_does_a_days_work(installation, browser):
     installation.environment["DDD_RETENTION_YEARS"] = "30"
-    installation.json("apply_retention", "--dry-run")
-    installation.python(SETUP)
+    installation.set_up(SETUP)
     with installation.serving():
         with visiting(browser, installation.url) as page:
             log_in(page, "olga")
