@@ -9,11 +9,11 @@ from kombu.transport import filesystem
 from kombu.utils.json import dumps
 
 
-class Channel(filesystem.Channel):  # type: ignore[misc]
+class Channel(filesystem.Channel):
     # Nothing is broadcast, so bindings stay in memory. Their file could be read half written too.
     supports_fanout = False
 
-    def _put(self, queue: str, payload: dict[str, Any], **_options: Any) -> None:
+    def _put(self, queue: str, payload: dict[str, Any], **_options: Any) -> None:  # type: ignore[override]
         """kombu writes a message under its final name, so a worker can take half of it, and die."""
         name = f"{time.time_ns()}_{uuid.uuid4()}"
         unfinished = Path(self.data_folder_out) / f"{name}.part"
@@ -21,8 +21,9 @@ class Channel(filesystem.Channel):  # type: ignore[misc]
         unfinished.replace(unfinished.with_name(f"{name}.{queue}.msg"))
 
     def get_table(self, exchange: str) -> Any:
-        return self.state.exchanges[exchange]["table"]
+        state: Any = self.state
+        return state.exchanges[exchange]["table"]
 
 
-class Transport(filesystem.Transport):  # type: ignore[misc]
+class Transport(filesystem.Transport):
     Channel = Channel

@@ -103,7 +103,9 @@ def _options() -> Options:
 
 def _follow_up() -> float:
     now = timezone.now()
-    return seconds_for(lambda: (checking.check_changed(now=now), planning.plan_all(now=now)))
+    return sum(
+        seconds_for(partial(step, now=now)) for step in (checking.check_changed, planning.plan_all)
+    )
 
 
 def _verify_bare(count: int) -> None:

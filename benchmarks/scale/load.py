@@ -44,7 +44,7 @@ def figures() -> Iterator[Quantity]:
     context = ssl.create_default_context(cafile=files[0])
     command = programs.web(host="127.0.0.1", port=port, processes=CORES, tls=files)
 
-    def load(visitors: list[_Visitor], seconds: float, pause: float) -> list[float]:
+    def load(visitors: Sequence[_Visitor], seconds: float, pause: float) -> list[float]:
         visit = partial(_visit, context, port, time.monotonic() + seconds, pause)
         with ThreadPoolExecutor(len(visitors)) as pool:
             return [sample for samples in pool.map(visit, visitors) for sample in samples]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from django.db import connection
@@ -157,7 +158,8 @@ def _add_master_data() -> None:
         (models.Gateway, [home.gateway_id for home in homes]),
         (models.Meter, [home.meters()[0][0] for home in homes]),
     ):
-        model.objects.bulk_create(model(identifier=i, key=model.normalise(i)) for i in identifiers)
+        rows: list[Any] = [model(identifier=i, key=model.normalise(i)) for i in identifiers]
+        model.objects.bulk_create(rows)
     models.Customer.objects.bulk_create(models.Customer(name=f"K{h.number}") for h in homes)
     places = {h.number: {"usage_point_id": h.number, "starts_at": _SINCE} for h in homes}
     models.GatewayInstallation.objects.bulk_create(

@@ -94,7 +94,11 @@ def with_a_million_jobs() -> Iterator[Quantity]:
         _sql(f"ANALYZE {Job._meta.db_table}")
 
     now = timezone.now()
-    works = {"sweep": partial(queue.sweep, now=now), "claim a batch": claim, "plan 400": plan}
+    works: dict[str, Callable[[], object]] = {
+        "sweep": partial(queue.sweep, now=now),
+        "claim a batch": claim,
+        "plan 400": plan,
+    }
     add_jobs(1, 1000)
     few = {name: _median_ms(work) for name, work in works.items()}
     add_jobs(1001, 1_000_000)

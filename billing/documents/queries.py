@@ -24,7 +24,7 @@ def visible_documents(viewer: Viewer) -> QuerySet[Document]:
     """Each with its `standing` versions, the current one first."""
     standing = Version.objects.filter(_IS_STANDING).order_by("-number").defer("scope")
     return (
-        Document.objects.filter(OVERLAPS_ITS_CONTRACT, contract__in=visible_contracts(viewer))
+        Document.objects.filter(OVERLAPS_ITS_CONTRACT, contract__in=visible_contracts(viewer))  # type: ignore[no-redef]
         .select_related("contract__usage_point", "contract__supplier", "bill__replacement")
         .prefetch_related(Prefetch("versions", standing, to_attr="standing"))
     )

@@ -104,6 +104,6 @@ def _reading_window(calendar: Calendar, boundary: int) -> Period:
 
 @lru_cache(maxsize=256)
 def _holidays(canton: str, year: int) -> frozenset[date]:
-    from holidays.countries import CH  # slow to import, and seldom needed
+    import holidays  # slow to import, and seldom needed
 
-    return frozenset(CH(subdiv=canton, years=year))
+    return frozenset(holidays.country_holidays("CH", subdiv=canton, years=year))

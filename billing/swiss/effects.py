@@ -23,7 +23,8 @@ from ddd.values.clock import local_date, local_midnight, to_instant
 from ddd.values.messages import InputError, Message, messages_to_json
 from ddd.values.periods import Period
 
-Kind, State = Process.Kind, Process.State
+Kind = Process.Kind
+State = Process.State
 
 
 def move(
@@ -91,12 +92,15 @@ def _change_supplier(process: Process, old: Contract, period: Period) -> None:
 
 
 def _classify(site: Site, process: Process, category: Category) -> None:
+    assert process.effective_on, "a change has its date"
     site.classifications.update_or_create(
         starts_on=process.effective_on, defaults={"category": category}
     )
 
 
 def _assign(site: Site, process: Process) -> None:
+    assert process.effective_on, "a change has its date"
+    assert process.group, "it was checked when the process was opened"
     Membership.objects.update_or_create(
         supplier=process.requester,
         site=site,

@@ -18,7 +18,8 @@ from ddd.values.clock import local_date, local_midnight, to_instant
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period
 
-Kind, State = Process.Kind, Process.State
+Kind = Process.Kind
+State = Process.State
 
 NEEDS: dict[str, tuple[str, ...]] = {
     Kind.TERMINATION: ("effective_on", "customer_number"),
@@ -119,13 +120,11 @@ def _request_change(
         raise InputError("The date must be today, or in the next five years.")
     start, is_termination = local_midnight(day, ZURICH), process.kind == Kind.TERMINATION
     allowed = Contract.objects.filter(customer__in=grantors)
-    contract = (
-        site
-        and (allowed if is_termination else visible_contracts(viewer))
-        .filter(_at(start), usage_point=site.usage_point_id, direction=site.direction)
-        .select_for_update()
-        .first()
-    )
+    contracts = (allowed if is_termination else visible_contracts(viewer)).select_for_update()
+    contract = None
+    if site:
+        here = contracts.filter(usage_point=site.usage_point_id, direction=site.direction)
+        contract = here.filter(_at(start)).first()
     move(process, State.OPEN, actor=viewer.name, now=now)
     if contract is None:
         not_own = Message("You do not supply this metering point on that day.")

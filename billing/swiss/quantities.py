@@ -58,7 +58,7 @@ class Settlement:
     def quantities(self, stretches: Sequence[Stretch]) -> list[Quantity]:
         """One for each stretch. They must be in order."""
         self._history.clear()
-        found = []
+        found: list[Quantity] = []
         for run in _runs(stretches):
             anchors = self._anchors(run)
             for first, stop in pairwise(sorted({0, *anchors, len(run)})):

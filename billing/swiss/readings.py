@@ -16,7 +16,8 @@ from ddd.values.clock import DAY, format_local, to_datetime, to_instant
 from ddd.values.messages import InputError, Message, messages_to_json
 from ddd.values.periods import Period
 
-Source, State = Reading.Source, Reading.State
+Source = Reading.Source
+State = Reading.State
 
 _YEAR = 365 * DAY
 _MOST_DOUBTED = 5

@@ -47,7 +47,7 @@ def load_all_series(
         for channel in channels[access.usage_point_id]
         if (allowed := period.within(access.periods(channel.key)))
     ]
-    loaded = {}
+    loaded: dict[tuple[Access, Channel], Series | None] = {}
     for each in in_rounds(wanted, key=lambda item: item[1]):  # two tenants may share a channel
         spans = {c.pk: rows.days_between(parts[0].start, parts[-1].end) for _, c, parts in each}
         days = rows.load_each(spans, with_details=with_details)

@@ -48,7 +48,7 @@ def load(days: QuerySet[DayOfReadings], *, with_details: bool) -> Stored:
 
 def load_each(spans: Mapping[int, Days], *, with_details: bool) -> dict[int, Stored]:
     """The same for some days of each of several channels, by their ids."""
-    rows = []
+    rows: list[Any] = []
     for wanted in in_spans(spans, "channel"):
         rows += _columns(DayOfReadings.objects.filter(wanted, is_cancelled=False), with_details)
     by_channel = grouped(rows, "channel")

@@ -48,7 +48,7 @@ def store_all(arrivals: Sequence[Arrival], *, now: datetime) -> dict[Arrival, Ou
     """Append what is new. A different value for a known instant becomes a further version."""
     channels = _Channels({arrival.usage_point_id for arrival in arrivals})
     pairs = [(channels.of(arrival), arrival) for arrival in arrivals]
-    outcomes = {}
+    outcomes: dict[Arrival, Outcome] = {}
     for each in in_rounds(pairs, key=itemgetter(0)):  # a channel's second list has to see its first
         outcomes |= _store(dict(each), now)
     return outcomes

@@ -1,4 +1,5 @@
 import hashlib
+from collections.abc import Callable
 from typing import Any
 from uuid import UUID
 
@@ -152,7 +153,9 @@ class Documents(Resource[Document]):
         )
 
 
-def _download_schema(name: str, summary: str, *parameters: OpenApiParameter) -> Any:
+def _download_schema(
+    name: str, summary: str, *parameters: OpenApiParameter
+) -> Callable[[Any], Any]:
     return extend_schema(
         operation_id=name,
         summary=summary,

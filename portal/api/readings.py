@@ -57,7 +57,7 @@ class ReadingSerializer(Shape):
     status = NameField(Status, help_text="By PTB-A 50.8.")
     quality = serializers.ChoiceField([*_QUALITIES.values(), "other"])
     is_substitute = serializers.BooleanField(help_text="Also true of the back-office's correction.")
-    is_valid = serializers.BooleanField(help_text="Whether it counts without substitutes.")
+    is_valid = serializers.BooleanField(help_text="Whether it counts without substitutes.")  # type: ignore[assignment]
     signature = serializers.ChoiceField([*(outcome.value for outcome in Outcome), _UNSIGNED])
     signature_verdict = serializers.ChoiceField(
         [verdict.value.decode() for verdict in Verdict], allow_null=True

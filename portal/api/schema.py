@@ -86,11 +86,12 @@ class AutoSchema(openapi.AutoSchema):
         return operation
 
     def get_override_parameters(self) -> list[Any]:
-        filters = [self.view.filters] if self._is_listing else []
+        view: Any = self.view
+        filters = [view.filters] if self._is_listing else []
         return [*filters, _IF_NONE_MATCH if self.method == "GET" else _KEY]
 
     def get_response_serializers(self) -> Any:
-        row = super().get_response_serializers()
+        row: Any = super().get_response_serializers()
         if not self._is_listing:
             return row
         name = type(row).__name__.removesuffix("Serializer")
@@ -102,7 +103,7 @@ class AutoSchema(openapi.AutoSchema):
         summaries: dict[str, str] = getattr(self.view, "summaries", {})
         return summaries.get(getattr(self.view, "action", ""))
 
-    def get_description(self) -> str:
+    def get_description(self) -> str:  # type: ignore[override]
         """A handler's own docstring, never one that it inherits."""
         handler = getattr(self.view, getattr(self.view, "action", self.method.lower()))
         return inspect.cleandoc(handler.__doc__ or "")

@@ -47,4 +47,5 @@ urlpatterns = [
     path("master-data/", masterdata.MasterData.as_view(), name="master-data"),
 ]
 for route in urlpatterns[1:]:
-    route.callback = no_append_slash(route.callback)  # a redirect would turn a POST into a GET
+    if route.callback:  # a redirect would turn a POST into a GET
+        route.callback = no_append_slash(route.callback)

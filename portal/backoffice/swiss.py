@@ -106,7 +106,7 @@ class MembershipAdmin(SwissPage):
 @admin.register(models.PowerOfAttorney)
 class PowerOfAttorneyAdmin(SwissPage):
     list_display = ["usage_point", "customer", "supplier", "starts_at", "ends_at"]
-    fields = [*list_display, "reference"]
+    fields = ["usage_point", "customer", "supplier", "starts_at", "ends_at", "reference"]
     autocomplete_fields = ["usage_point", "customer", "supplier"]
     search_fields = ["usage_point__key", "customer__name"]
 

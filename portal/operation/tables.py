@@ -71,13 +71,13 @@ def rows_in(path: Path) -> Iterator[dict[str, Any]]:
 def load(table: Table, rows: Iterable[dict[str, Any]]) -> None:
     """By SQL, since saving models would stamp new times and send signals."""
     fields, quote = fields_of(table), connection.ops.quote_name
-    readers = [(field.column, _reader(field)) for field in fields]
+    readers = [(str(field.column), _reader(field)) for field in fields]
     values = ([read(row[column]) for column, read in readers] for row in rows)
     target = f"{quote(table._meta.db_table)} ({', '.join(quote(c) for c, _read in readers)})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor == "sqlite":
             places = ", ".join(["%s"] * len(fields))
-            cursor.executemany(f"INSERT INTO {target} VALUES ({places})", values)
+            cursor.executemany(f"INSERT INTO {target} VALUES ({places})", values)  # type: ignore[arg-type]
         else:
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
                 for row in values:

@@ -3,8 +3,6 @@
 import re
 from base64 import b64decode
 
-from asn1crypto import x509
-
 from ddd.formats.gateway.cms import structures
 from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
@@ -26,10 +24,10 @@ def read(data: bytes, _options: Options) -> Parsed:
     if data.count(_BEGIN) > MAX_CERTIFICATES:
         raise InputError("The file has more than {limit} certificates.", limit=MAX_CERTIFICATES)
     try:
-        found = [x509.Certificate.load(b64decode(block)) for block in _BLOCK.findall(data)]
+        found = [structures.enclosed(b64decode(block)) for block in _BLOCK.findall(data)]
         metering = Metering(
-            gateway_id=next(filter(None, map(structures.gateway_of, found)), ""),
-            certificates=tuple(map(structures.record_of, found)),
+            gateway_id=next((each.gateway_id for each in found if each.gateway_id), ""),
+            certificates=tuple(each.record for each in found),
         )
     except structures.DAMAGED:
         raise InputError("A certificate in this file is damaged.") from None

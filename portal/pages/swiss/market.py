@@ -54,7 +54,8 @@ def process_list(request: HttpRequest) -> HttpResponse:
     viewer = viewer_of(request.user)
     found = processes.visible_processes(viewer).order_by("-pk")
     page = Paginator(found, PAGE_SIZE).get_page(request.GET.get("page"))
-    context = {"page": page, "waiting": [p for p in page if processes.may_answer(p, viewer)]}
+    waiting = [process for process in page if processes.may_answer(process, viewer)]
+    context: dict[str, object] = {"page": page, "waiting": waiting}
     if viewer.role is Role.SUPPLIER:
         powers = processes.valid_powers(viewer.party_id, timezone.now())
         context["powers"] = powers.select_related("usage_point").order_by("-pk")[:PAGE_SIZE]

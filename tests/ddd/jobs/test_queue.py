@@ -3,7 +3,6 @@ from datetime import timedelta
 
 import pytest
 
-from ddd import filestore
 from ddd.filestore import StoreUnavailableError
 from ddd.jobs import leases, queue, waking
 from ddd.jobs.models import Job

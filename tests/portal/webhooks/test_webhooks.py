@@ -6,8 +6,6 @@ import pytest
 import time_machine
 from django.urls import reverse
 from django.utils import timezone
-from portal.webhooks import announcing
-from portal.webhooks.models import Webhook
 from standardwebhooks import Webhook as Verifier
 from standardwebhooks import WebhookVerificationError
 
@@ -16,6 +14,8 @@ from ddd.jobs import queue
 from ddd.masterdata.models import Contract
 from portal.outgoing import calls
 from portal.outgoing.models import Call, Destination
+from portal.webhooks import announcing
+from portal.webhooks.models import Webhook
 from tests.support.accounts import logged_in
 from tests.support.api import Program
 from tests.support.logins import add_login
