@@ -9,7 +9,7 @@ Client.force_login = with_second_factor(Client.force_login)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-_DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "installation"}
+_DATABASE_FIXTURES = {"db", "transactional_db", "live_server"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,0 +1,59 @@
+"""What an earlier release stored must open, whole. `make.py` says what is in each archive."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+pytestmark = [pytest.mark.processes, pytest.mark.database]
+
+_LOOK = """
+import json
+from billing.checking.bill_check import check_bill
+from billing.documents.models import Version
+from billing.documents.storage import edition_for, stream_member
+from billing.notations.canonical import fingerprint
+from billing.tariffs.models import TariffVersion
+from ddd.formats.archives import NamedFile
+from ddd.masterdata.access import Access
+from ddd.masterdata.models import UsagePoint
+from ddd.readings.queries import load_series
+from portal.accounts.models import User
+from tests.support.world import JANUARY, OPERATOR, PASSWORD
+
+def checked(version):
+    edition = edition_for(OPERATOR, version, "complete")
+    check = check_bill(NamedFile(version.name, b"".join(stream_member(edition, version.name))))
+    return [check["registers"]["1-0:1.8.0"], check["verdict"]["outcome"]]
+
+plain, signed = (
+    load_series(Access(OPERATOR, point.pk), JANUARY, with_details=True)[0]
+    for point in UsagePoint.objects.order_by("pk")
+)
+tariff = TariffVersion.objects.get()
+print(json.dumps({
+    "bills": [checked(v) for v in Version.objects.exclude(document__bill=None).order_by("number")],
+    "readings": [len(plain.readings), int(plain.total)],
+    "signatures": {v.outcome: n for v, n in signed.readings.count_verdicts().items()},
+    "same_fingerprint": fingerprint(tariff.load()) == tariff.fingerprint,
+    "logs_in": User.objects.get(username="tenant").check_password(PASSWORD),
+}))
+"""
+
+
+@pytest.mark.parametrize("archive", ["release-0.1.zip"])
+def test_an_earlier_releases_data_opens_and_needs_no_new_version(installation, archive):
+    shutil.unpack_archive(Path(__file__).with_name(archive), installation.folder / "backup")
+
+    installation.json("restore", "backup")
+    installation.json("verify")
+    installation.json("build", "--month", "2025-01")
+
+    assert json.loads(installation.set_up(_LOOK)) == {
+        "bills": [[str(7 * 960), "agrees"], [str(7 * 960 + 1000), "differs"]],
+        "readings": [7 * 96 + 1, 7 * 960 + 1000],
+        "signatures": {"valid": 97},
+        "same_fingerprint": True,
+        "logs_in": True,
+    }
