@@ -55,7 +55,9 @@ def _run(numbers: range) -> float:
     record_changes((number, inside) for number in numbers)
     planning.plan_all(now=timezone.now())
     assert not Version.objects.filter(customer__in=numbers).exists()
-    seconds = seconds_for(lambda: (work_off(planning.BUILD), work_off(notices.TELL_CUSTOMER)))
+    seconds = sum(
+        seconds_for(partial(work_off, kind)) for kind in (planning.BUILD, notices.TELL_CUSTOMER)
+    )
     assert Version.objects.filter(customer__in=numbers).count() == len(numbers)
     return seconds
 
