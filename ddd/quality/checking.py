@@ -73,12 +73,6 @@ def check_channels(channel_ids: Collection[int], *, now: datetime) -> None:
     Channel.objects.filter(pk__in=channel_ids).update(changed_from=None, changed_until=None)
 
 
-def open_findings(viewer: Viewer) -> QuerySet[Finding]:
-    """Only the operator has findings."""
-    findings = Finding.objects.filter(state=State.OPEN).select_related("usage_point")
-    return findings.order_by("-pk") if viewer.role is Role.OPERATOR else findings.none()
-
-
 @transaction.atomic
 def accept(findings: QuerySet[Finding], *, actor: str, now: datetime) -> None:
     """For what is odd but true, such as a meter's restart. It is not reported again."""

@@ -12,7 +12,6 @@ from ddd.trust.models import OperatorKey
 from ddd.values.messages import InputError
 from ddd.values.periods import Period
 from ddd.values.verdicts import Verdict
-from portal.accounts.viewers import viewer_of
 from tests.support import evidence
 from tests.support.stored import lists, quantities
 from tests.support.world import NOW, OPERATOR, days, meter_reading
@@ -31,7 +30,7 @@ def quarters(first, last):
 
 def findings():
     checking.check_changed(now=NOW)
-    return sorted((f.problem, f.period) for f in checking.open_findings(OPERATOR))
+    return sorted((f.problem, f.period) for f in Finding.objects.filter(state="open"))
 
 
 @pytest.fixture
@@ -71,15 +70,11 @@ class TestAFinding:
 
         assert findings() == []
 
-    def test_is_only_the_operators(self, world, channel):
-        assert findings()
-        assert not checking.open_findings(viewer_of(world.users["tenant"]))
-
 
 class TestAGateway:
     def silent(self, hours):
         silence.check_silence(now=DAY.ends_at + timedelta(hours=hours))
-        return checking.open_findings(OPERATOR).filter(problem="silent").count()
+        return Finding.objects.filter(state="open", problem="silent").count()
 
     def test_is_silent_after_a_day_and_six_hours_until_it_sends(self, world):
         world.deliver(DAY)
