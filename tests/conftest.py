@@ -2,6 +2,7 @@ import pytest
 from django.test import Client
 from hypothesis import settings
 
+from tests.support.installation import Installation
 from tests.support.logins import with_second_factor
 
 Client.force_login = with_second_factor(Client.force_login)
@@ -17,6 +18,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
+
+
+@pytest.fixture
+def installation(tmp_path):
+    with Installation(tmp_path) as installation:
+        yield installation
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ from ddd.masterdata.periods import overlapping
 from ddd.values.clock import DAY, format_local, to_instant
 from ddd.values.messages import InputError, Message, distinct, messages_to_json
 from ddd.values.periods import Period
-from ddd.values.series import Origin
+from ddd.values.series import Origin, Series
 
 logger = logging.getLogger(__name__)
 
@@ -154,13 +154,18 @@ def _completed(
 
 def _has_own_reading(content: Document) -> bool:
     """The reading at a month's first instant closes the month before. A lone one at its end
-    opens the next, unless it is a gateway's register, which is read for the month."""
+    opens the next, unless its list is one that is read only for a month or a bill."""
     return any(
         series.last > content.period.start
-        and (series.first < content.period.end or series.origin is Origin.DERIVED)
+        and (series.first < content.period.end or _is_read_seldom(series))
         for segment in content.segments
         for series in segment.metering.series
     )
+
+
+def _is_read_seldom(series: Series) -> bool:
+    is_frequent = series.period_seconds and series.period_seconds <= DAY
+    return series.origin is Origin.DERIVED or not is_frequent
 
 
 def _give_up(document: models.Document, reason: Message) -> None:

@@ -88,6 +88,7 @@ class TestEveryRoute:
         assert served ^ set(listed) == set(), "add or remove its line in tests/portal/routes/"
         assert len(listed) == len(served)
 
+    @pytest.mark.slow
     def test_lets_in_whom_its_table_names_and_shows_others_nothing(self, world, settings, subtests):
         settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}
         scene = Scene(world)

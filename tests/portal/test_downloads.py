@@ -149,7 +149,8 @@ class TestASuppliersUpload:
 
 class TestTheBackOffice:
     def test_opens_every_list_and_an_entry_of_each(self, admin_client, version):
-        for model in site._registry:
+        # The Swiss ones are closed until there is a grid area.
+        for model in (m for m in site._registry if m._meta.app_label != "swiss"):
             route = f"admin:{model._meta.app_label}_{model._meta.model_name}"
             assert admin_client.get(reverse(f"{route}_changelist"), {"q": "x"}).status_code == 200
             assert admin_client.get(reverse(f"{route}_changelist")).status_code == 200

@@ -6,13 +6,7 @@ import venv
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.installation import ROOT, Installation, require_program
-
-
-@pytest.fixture
-def installation(tmp_path):
-    with Installation(tmp_path) as installation:
-        yield installation
+from tests.support.installation import ROOT, require_program
 
 
 @pytest.fixture

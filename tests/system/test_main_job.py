@@ -11,7 +11,7 @@ from tests.support.logins import log_in
 from tests.support.trudi_rules import broken_by_readings_file
 from tests.support.world import JANUARY, days, readings_file, supplier_file
 
-pytestmark = [pytest.mark.processes, pytest.mark.database]
+pytestmark = pytest.mark.processes
 
 WEEK = days("2025-01-06", "2025-01-12")
 

@@ -78,6 +78,7 @@ def expected_messages(valley):
 
 
 class TestAYearOfFiftyCustomers:
+    @pytest.mark.slow
     def test_each_recipient_gets_its_messages_and_the_last_add_up_to_the_readings(self, valley):
         sites = [valley.add_site(number % 3) for number in range(47)]
         sites += [valley.add_site(n, direction=Direction.FEED_IN, rated_kva=10) for n in range(3)]

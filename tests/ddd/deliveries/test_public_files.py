@@ -52,8 +52,7 @@ class TestAPublicFileWithNoOptionButCreate:
         assert delivery["state"] == "stored"
         assert sorted(s.total for s in lists()) == sorted(s.total for s in in_file)
         complete = [d["path"] for d in built["documents"] if d["edition"] == "complete"]
-        fits_a_month = any(s.readings.duration.min() <= 31 * 86_400 for s in in_file)
-        assert bool(complete) == fits_a_month, built["missing"]
+        assert complete, built["missing"]
         for document in complete:
             ar2418_schema().assertValid(etree.parse(document))
 

@@ -135,6 +135,7 @@ class TestTheDescription:
     def test_is_valid_openapi_and_has_no_warning(self):
         call_command("spectacular", "--validate", "--fail-on-warn", stdout=StringIO())
 
+    @pytest.mark.slow
     def test_holds_for_each_role_whatever_is_sent(self, world, description, subtests):
         scene = Scene(world)
         scene.webhook.destination.is_approved = True
