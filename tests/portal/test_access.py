@@ -5,6 +5,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from urllib.parse import urlsplit
 
+import pytest
 from django.core.cache import cache
 from django.db import transaction
 from django.test import Client

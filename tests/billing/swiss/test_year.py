@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from datetime import date, timedelta
 
 import numpy as np
+import pytest
 
 from billing.swiss.balance import Balance
 from billing.swiss.models import Outgoing
