@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.installation import ROOT
+
 pytestmark = [pytest.mark.processes, pytest.mark.database]
 
 _LOOK = """
@@ -46,11 +48,12 @@ print(json.dumps({
 def test_an_earlier_releases_data_opens_and_needs_no_new_version(installation, archive):
     shutil.unpack_archive(Path(__file__).with_name(archive), installation.folder / "backup")
 
+    installation.environment["PYTHONPATH"] = str(ROOT)
     installation.json("restore", "backup")
     installation.json("verify")
     installation.json("build", "--month", "2025-01")
 
-    assert json.loads(installation.set_up(_LOOK)) == {
+    assert json.loads(installation.python(_LOOK)) == {
         "bills": [[str(7 * 960), "agrees"], [str(7 * 960 + 1000), "differs"]],
         "readings": [7 * 96 + 1, 7 * 960 + 1000],
         "signatures": {"valid": 97},
