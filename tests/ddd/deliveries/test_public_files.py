@@ -52,7 +52,8 @@ class TestAPublicFileWithNoOptionButCreate:
         assert delivery["state"] == "stored"
         assert sorted(s.total for s in lists()) == sorted(s.total for s in in_file)
         complete = [d["path"] for d in built["documents"] if d["edition"] == "complete"]
-        assert complete, built["missing"]
+        # A cancellation, or SML with no time reference, has no reading to put into a document.
+        assert bool(complete) == bool(in_file), built["missing"]
         for document in complete:
             ar2418_schema().assertValid(etree.parse(document))
 
