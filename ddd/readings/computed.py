@@ -43,8 +43,9 @@ def store_computed(lists: Sequence[tuple[int, Series]], *, shown_until: int) -> 
 
 def show_until(usage_points: QuerySet[UsagePoint], obis: Obis, instant: int) -> None:
     """The time of values that were computed ahead has come."""
-    channels = _computed(obis).filter(usage_point__in=usage_points, latest__lt=instant)
-    channels.update(latest=instant)
+    # Not as a subquery: with stale statistics, PostgreSQL can take seconds over that.
+    ids = list(usage_points.values_list("pk", flat=True))
+    _computed(obis).filter(usage_point__in=ids, latest__lt=instant).update(latest=instant)
 
 
 def withdraw_computed(usage_point_id: int, obis: Obis) -> None:
