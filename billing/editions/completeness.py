@@ -64,11 +64,11 @@ def _awaited_in(
         for window in meters.windows(series, needed, phase.period):
             start, end = boundary_instants(series, window)
             # A gateway's registers have no reading at the start of their first period.
-            instants = np.array([end] if by_gateway else [start, end])
+            instants = [end] if by_gateway else [start, end]
             edges = series.readings.target
             if series.kind is Kind.INTERVAL:
                 edges = np.append(edges, edges + series.readings.duration)
-            for instant in np.setdiff1d(instants, edges).tolist():
+            for instant in sorted({int(each) for each in instants if each not in edges}):
                 yield Message(
                     "The boundary reading of {series} at {time} has not arrived.",
                     series=series.label,

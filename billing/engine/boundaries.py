@@ -20,7 +20,7 @@ def is_usable_boundary(readings: Readings) -> Flags:
 def boundary_instants(series: Series, window: Period) -> tuple[int, int]:
     """The window's ends; for one between two target times, the nearest target time inside."""
     step = grid.step_of(series.period_seconds or QUARTER_HOUR)
-    has_start, has_end = np.isin((window.start, window.end), series.readings.target)
+    has_start, has_end = (edge in series.readings.target for edge in (window.start, window.end))
     return (
         window.start if has_start else window.start + -window.start % step,
         window.end if has_end else window.end - window.end % step,

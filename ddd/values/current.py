@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddd.values.clock import Int64s
-from ddd.values.readings import Flags, Readings
+from ddd.values.readings import Flags, Readings, is_one_of
 from ddd.values.status import Grade, Quality, Status
 from ddd.values.verdicts import Verdict
 
@@ -27,7 +27,7 @@ class Rank(IntEnum):
 
 def ranks(readings: Readings) -> Int64s:
     is_edited = (readings.quality == Quality.MANUALLY_EDITED) & (readings.created > 0)
-    is_second_hand = np.isin(readings.quality, (Quality.VALIDATED, Quality.ESTIMATED))
+    is_second_hand = is_one_of(readings.quality, (Quality.VALIDATED, Quality.ESTIMATED))
     tests = {
         Rank.CORRECTION: is_edited & (readings.status == Status.WARNING),
         Rank.PLACEHOLDER: has_grade(readings, Grade.PLACEHOLDER) | readings.has_invalid_signature,
@@ -35,7 +35,10 @@ def ranks(readings: Readings) -> Int64s:
         Rank.PROVISIONAL: readings.quality == Quality.PROVISIONAL,
         Rank.ORIGINAL: readings.is_valid & ~is_second_hand,
     }
-    return np.select(list(tests.values()), list(tests), Rank.REAL)
+    found = np.full(len(readings), int(Rank.REAL), dtype=np.int64)
+    for rank, applies in reversed(tests.items()):  # the first that applies counts
+        found[applies] = int(rank)
+    return found
 
 
 def has_grade(readings: Readings, grade: Grade) -> Flags:
@@ -65,7 +68,8 @@ def current(versions: Readings) -> Readings:
         return versions
     is_kept = ~(np.append(is_repeat, False) | np.append(False, is_repeat))
     contested = np.flatnonzero(~is_kept)
-    is_kept[contested[_winners(versions[contested])]] = True
+    rivals = versions[contested]
+    is_kept[contested[_winners(rivals, *_standing(rivals))]] = True
     return versions[is_kept]
 
 
@@ -94,14 +98,13 @@ def settled_by_receipt(versions: Readings) -> Int64s:
     if np.diff(versions.target).all():
         return versions.target[:0]
     instant_number = np.cumsum(_starts_instant(versions.target)) - 1
-    winner = _winners(versions)[instant_number]
     rank, created = _standing(versions)
+    winner = _winners(versions, rank, created)[instant_number]
     is_equal = (rank == rank[winner]) & (created == created[winner])
     return np.unique(versions.target[is_equal & ~_same_quantity(versions, versions[winner])])
 
 
-def _winners(versions: Readings) -> Int64s:
-    rank, created = _standing(versions)
+def _winners(versions: Readings, rank: Int64s, created: Int64s) -> Int64s:
     best_first = np.lexsort((-versions.source, -created, rank, versions.target))
     return best_first[_starts_instant(versions.target)]
 

@@ -43,7 +43,8 @@ def snap(instants: Int64s, period: int) -> Int64s:
     """Move each instant to the grid if it is within 3 % of a period; leave the others."""
     if period > DAY or DAY % period:
         period = QUARTER_HOUR
-    late = wall_clock(instants) % period
+    if not (late := wall_clock(instants) % period).any():
+        return instants
     early = period - late
     tolerance = period * _CAPTURE_TOLERANCE_PERCENT // 100
     return instants + np.select([late <= tolerance, early <= tolerance], [-late, early])

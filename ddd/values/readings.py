@@ -1,7 +1,7 @@
 """Readings as columns: one NumPy array per field, never an object per reading."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Self
@@ -139,7 +139,8 @@ class Readings:
 
     def without_evidence(self) -> "Readings":
         """A value with an invalid signature goes too, as nothing would flag it any more."""
-        return self[~self.has_invalid_signature].without(*EVIDENCE)
+        is_invalid, bare = self.has_invalid_signature, self.without(*EVIDENCE)
+        return bare[~is_invalid] if is_invalid.any() else bare
 
     def with_detail(self, kind: Detail, column: ByteStrings | Sequence[bytes]) -> "Readings":
         items = column if isinstance(column, np.ndarray) else byte_strings(column)
@@ -169,9 +170,7 @@ class Readings:
 
     @property
     def is_substitute(self) -> Flags:
-        # Four comparisons take a quarter of the time of np.isin.
-        found: Flags = np.any([self.quality == int(code) for code in SUBSTITUTE_QUALITIES], axis=0)
-        return found
+        return is_one_of(self.quality, SUBSTITUTE_QUALITIES)
 
     @property
     def is_valid(self) -> Flags:
@@ -214,6 +213,14 @@ class Readings:
     def bounding(self, period: Period) -> "Readings":
         is_within = self.is_within(period)
         return self if is_within.all() else self[is_within]
+
+
+def is_one_of(column: Int64s, codes: Iterable[int]) -> Flags:
+    """For a few codes, in a quarter of the time of `np.isin`."""
+    found = np.zeros(len(column), dtype=bool)
+    for code in codes:
+        found |= column == int(code)
+    return found
 
 
 def byte_strings(items: Sequence[bytes]) -> ByteStrings:

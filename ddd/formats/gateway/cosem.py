@@ -1,7 +1,6 @@
 """COSEM XML `profile_generic`, as PPC exports it on the HAN and EMH sends it on the WAN."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import TypeVar
 
 from lxml import etree
@@ -16,6 +15,7 @@ from ddd.formats.tree import UINT8, Node, local_name, missing, repeated
 from ddd.values.messages import InputError, Message, quoted
 
 T = TypeVar("T")
+_Elements = list[etree._Element]
 
 PROFILE = "urn:k461-dke-de:profile_generic-1"
 EXTENSION = "urn:k461-dke-de:extension-1"
@@ -83,25 +83,26 @@ def _add_column(
                 count=len(column),
             )
         )
-    times = _nodes(column, "e:capture_time")
-    spelled = [node.text.strip().encode() for node in times]
-    instants = parse_uniform(spelled) if spelled else None
-    statuses = _nodes(column, "e:status/*")
-    signatures = _signatures(column)
+    rows = list(column)
+    times = _field(column, rows, "capture_time")
+    spelled = [(element.text or "").strip().encode() for element in times]
+    instants = parse_uniform(spelled)
+    statuses = _typed_field(column, rows, "status")
+    signatures = _signatures(column, rows)
     entries = map(
         Entry,
-        [_as_number(node, VALUES) for node in _nodes(column, "e:value/*")],
-        _distinct(_nodes(column, "e:scaler"), lambda node: node.as_integer(SCALERS)),
-        _distinct(_nodes(column, "e:unit"), lambda node: node.as_integer(UINT8)),
+        [_as_number(_leaf(value), VALUES) for value in _typed_field(column, rows, "value")],
+        _distinct(_field(column, rows, "scaler"), lambda node: node.as_integer(SCALERS)),
+        _distinct(_field(column, rows, "unit"), lambda node: node.as_integer(UINT8)),
         _distinct(statuses, _as_rating),
-        [node.as_instant() for node in times] if instants is None else instants.tolist(),
+        [_leaf(time).as_instant() for time in times] if instants is None else instants.tolist(),
         spelled,
         signatures,
     )
     # The file does not name its maker. These traits together are PPC's export.
     is_ppc = (
         captured.string("class_id", longest=16) == SIGNED_REGISTER_CLASS
-        and any(node.name == "unsigned" for node in statuses)
+        and any(local_name(status) == "unsigned" for status in statuses)
         and layouts.PPC_SIGNATURE_BYTES in map(len, signatures)
     )
     channels.add(name, list(entries), layout=layouts.PPC if is_ppc else b"")
@@ -121,35 +122,55 @@ def _unknown(name: str, known: str, *, line: int | None) -> InputError:
     )
 
 
-def _nodes(column: etree._Element, path: str) -> list[Node]:
-    """The one element at that path in each entry."""
-    for entry in column.xpath(f"*[count({path}) != 1][1]", namespaces=_NAMESPACES):
-        name, line = path.removeprefix("e:").removesuffix("/*"), entry.sourceline
-        is_missing = entry.find(path, _NAMESPACES) is None
-        raise missing(_ENTRY, name, line=line) if is_missing else repeated(name, line=line)
-    elements = column.xpath(f"*/{path}", namespaces=_NAMESPACES)
-    return [Node(_name_of(el.tag), el.text or "", (), el.sourceline) for el in elements]
+def _field(column: etree._Element, rows: _Elements, name: str) -> _Elements:
+    """The one element of that name in each entry."""
+    tag = f"{{{EXTENSION}}}{name}"
+    return _one_in_each(column, rows, tag) or [_only(row.findall(tag), name, row) for row in rows]
 
 
-@lru_cache(maxsize=64)
-def _name_of(tag: str) -> str:
-    return tag.rpartition("}")[2]
+def _typed_field(column: etree._Element, rows: _Elements, name: str) -> _Elements:
+    """The one element inside of that, which is named for its type."""
+    fields = zip(_field(column, rows, name), rows, strict=True)
+    return [field[0] if len(field) == 1 else _only(list(field), name, row) for field, row in fields]
 
 
-def _distinct(nodes: list[Node], read: Callable[[Node], T]) -> list[T]:
-    meanings: dict[tuple[str, str], T] = {}
-    for node in nodes:
-        if (node.name, node.text) not in meanings:
-            meanings[node.name, node.text] = read(node)
-    return [meanings[node.name, node.text] for node in nodes]
+def _one_in_each(column: etree._Element, rows: _Elements, tag: str) -> _Elements | None:
+    """The usual case, in one pass: a search in each entry takes several times as long."""
+    found = list(column.iter(tag))
+    return found if [element.getparent() for element in found] == rows else None
 
 
-def _signatures(column: etree._Element) -> list[bytes]:
+def _only(found: _Elements, name: str, row: etree._Element) -> etree._Element:
+    if not found:
+        raise missing(_ENTRY, name, line=row.sourceline)
+    if len(found) > 1:
+        raise repeated(name, line=row.sourceline)
+    return found[0]
+
+
+def _leaf(element: etree._Element) -> Node:
+    return Node(local_name(element), element.text or "", (), element.sourceline)
+
+
+def _distinct(elements: _Elements, read: Callable[[Node], T]) -> list[T]:
+    keys = [(element.tag, element.text) for element in elements]
+    meanings: dict[object, T] = {}
+    for key, element in zip(keys, elements, strict=True):
+        if key not in meanings:
+            meanings[key] = read(_leaf(element))
+    return [meanings[key] for key in keys]
+
+
+def _signatures(column: etree._Element, rows: _Elements) -> list[bytes]:
     tag = f"{{{EXTENSION}}}smgw_signature"
-    return [
-        Node("smgw_signature", entry.findtext(tag) or "", (), entry.sourceline).as_bytes()
-        for entry in column
-    ]
+    texts = dict.fromkeys(rows, "")
+    for element in reversed(list(column.iter(tag))):
+        if (row := element.getparent()) in texts:
+            texts[row] = element.text or ""
+    try:
+        return [bytes.fromhex(text) for text in texts.values()]
+    except ValueError:  # which may only be a line break within a byte
+        return [Node("smgw_signature", t, (), r.sourceline).as_bytes() for r, t in texts.items()]
 
 
 def _as_number(node: Node, allowed: range) -> int:
