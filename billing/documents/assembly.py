@@ -22,7 +22,6 @@ from ddd.masterdata.access import Access
 from ddd.masterdata.sites import during
 from ddd.masterdata.tafs import active_profiles, gateway_does_tariffing
 from ddd.readings import queries
-from ddd.readings.headers import with_header
 from ddd.values.identifiers import UNKNOWN
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import Period
@@ -104,7 +103,8 @@ class _Source:
         self.terms = _terms_of(order, gathered)
         self.phases = [Phase(terms.period, terms.tariff) for terms in self.terms]
         self.lists = gathered.lists[self.access]
-        self.fatal_errors, self.keyring = gathered.fatal_errors, gathered.keyring
+        self.fatal_errors = gathered.fatal_errors
+        self.certificates, self.headers = gathered.certificates, gathered.headers
 
     def cuts(self) -> list[int]:
         periods = [row.period for row in (*self.gateways, *self.meters)]
@@ -131,8 +131,8 @@ class _Source:
             header_of(self.contract, gateway.identifier if gateway else UNKNOWN),
             tariff_name=terms.tariff.name if terms else profile.name if profile else UNKNOWN,
             taf=profile.taf if profile else self.contract.taf,
-            certificates=queries.load_certificates(
-                self.access, gateway, period, also=_named_certificates(lists), keyring=self.keyring
+            certificates=self.certificates.of(
+                self.access, gateway, period, also=_named_certificates(lists)
             ),
             log=queries.load_log(self.access, gateway, period)
             if gateway and self.is_abrechnung
@@ -141,7 +141,7 @@ class _Source:
         )
         return Segment(
             period=period,
-            metering=with_header(self.access, metering, period),
+            metering=self.headers.added_to(metering, self.access, period),
             tariff=terms.tariff if terms else None,
             is_gateway_tariffed=terms.is_gateway_tariffed
             if terms

@@ -14,14 +14,14 @@ from billing.documents.assembly import assemble_bill, assemble_energiedaten
 from billing.documents.gathering import Gathered, Order
 from billing.documents.planning import BUILDS, plan_all
 from billing.documents.verdicts import record_obstacle, record_verdict
-from billing.documents.versions import draft, publish
+from billing.documents.versions import Draft, draft, publish
 from billing.documents.withdrawal import withdraw_what_reaches_outside
 from billing.editions import completeness
 from billing.editions.awaiting import awaited
 from billing.editions.document import Document
 from billing.tariffs.bills import outside_contract
 from billing.tariffs.models import Bill
-from ddd.filestore import StoreUnavailableError
+from ddd import filestore
 from ddd.jobs import queue
 from ddd.masterdata.periods import overlapping
 from ddd.values.clock import DAY, format_local, to_instant
@@ -51,7 +51,7 @@ def build_here(*document_ids: int, now: datetime) -> None:
     try:
         with queue.doing_here(list(BUILDS), document_ids) as again_at:
             again_at |= build_documents(document_ids, now)
-    except (StoreUnavailableError, OperationalError):
+    except (filestore.StoreUnavailableError, OperationalError):
         raise
     except Exception:
         if len(document_ids) == 1:
@@ -81,18 +81,28 @@ def build_documents(document_ids: Sequence[int], now: datetime) -> dict[int, dat
     months = [o for o in orders.values() if not o.bill and o.period.seconds <= _LONGEST_MONTH]
     together = Gathered(months)
     drafts, again_at = [], {}
-    for document, order in orders.items():
-        content = _content(document, order, together if order in months else None, now)
-        previous = latest.get(document.pk)
-        if isinstance(content, datetime):
-            again_at[document.pk] = content
-        elif content:
-            digest, number = content.digest(), previous.number + 1 if previous else 1
-            if previous and not previous.withdrawn_at and previous.inputs_digest == digest:
-                _set_state(document, State.READY)
-            else:
-                drafts.append(draft(document, content, number=number, digest=digest, now=now))
+    with filestore.saving() as save:
+        for document, order in orders.items():
+            content = _content(document, order, together if order in months else None, now)
+            if isinstance(content, datetime):
+                again_at[document.pk] = content
+            elif content:
+                drafts += _if_changed(document, content, latest.get(document.pk), save, now)
     return again_at | dict.fromkeys(publish(drafts, now=now), now)
+
+
+def _if_changed(
+    document: models.Document,
+    content: Document,
+    previous: models.Version | None,
+    save: filestore.Save,
+    now: datetime,
+) -> list[Draft]:
+    digest, number = content.digest(), previous.number + 1 if previous else 1
+    if previous and not previous.withdrawn_at and previous.inputs_digest == digest:
+        _set_state(document, State.READY)
+        return []
+    return [draft(document, content, number=number, digest=digest, save=save, now=now)]
 
 
 def _content(

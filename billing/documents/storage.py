@@ -28,13 +28,17 @@ _CHUNK_BYTES = 256 * 1024
 
 
 def pack_edition(
-    name: str, files: Sequence[NamedFile], reasons: Iterable[Message] = ()
+    name: str,
+    files: Sequence[NamedFile],
+    reasons: Iterable[Message] = (),
+    *,
+    save: filestore.Save = filestore.save,
 ) -> StoredEdition:
     """Stores the files, and gives the row, unsaved."""
     edition = StoredEdition(name=name, reasons=messages_to_json(reasons))
     if files:
         archive = write_zip(files)
-        edition.file_key, edition.zip_size = filestore.save("documents", archive), len(archive)
+        edition.file_key, edition.zip_size = save("documents", archive), len(archive)
         edition.files = [
             {"name": name, "sha256": hashlib.sha256(data).hexdigest(), "size": len(data)}
             for name, data in files

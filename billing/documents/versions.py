@@ -14,6 +14,7 @@ from billing.editions import complete
 from billing.editions.document import Document
 from ddd.audit import trail
 from ddd.erasure.tombstones import release_files
+from ddd.filestore import Save
 from ddd.formats.archives import NamedFile
 from ddd.jobs import queue
 from ddd.masterdata.periods import period_fields
@@ -28,10 +29,16 @@ class Draft(NamedTuple):
 
 
 def draft(
-    document: models.Document, content: Document, *, number: int, digest: str, now: datetime
+    document: models.Document,
+    content: Document,
+    *,
+    number: int,
+    digest: str,
+    save: Save,
+    now: datetime,
 ) -> Draft:
     xml = complete.write(content, public_url=settings.PUBLIC_URL)
-    edition = pack_edition(COMPLETE, [NamedFile(content.name, xml)])
+    edition = pack_edition(COMPLETE, [NamedFile(content.name, xml)], save=save)
     edition.version = models.Version(
         document=document,
         number=number,

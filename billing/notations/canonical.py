@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from billing.engine import formula
@@ -33,8 +34,26 @@ _VERSION_KEY = "$canonical"  # sorts first, so that a file shows at once what it
 _AMOUNT = re.compile(r"[0-9]{1,24}(\.[0-9]{1,12})?")
 
 
+class _Same:
+    """A key for this very tariff. Its mappings keep a tariff itself from being hashed."""
+
+    def __init__(self, tariff: Tariff) -> None:
+        self.tariff = tariff
+
+    def __hash__(self) -> int:
+        return id(self.tariff)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.tariff is self.tariff
+
+
 def to_text(tariff: Tariff) -> str:
-    return dump(to_form(tariff))
+    return _text_of(_Same(tariff))
+
+
+@lru_cache(maxsize=32)  # a monthly run asks for the same few again and again
+def _text_of(key: _Same) -> str:
+    return dump(to_form(key.tariff))
 
 
 def from_text(text: str) -> Tariff:

@@ -6,7 +6,10 @@ row. Then every committed row has its file, and `backup` and `verify` find it.
 
 import hashlib
 import io
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import IO
@@ -20,23 +23,51 @@ from ddd.filestore.folder import Folder, write_atomically
 __all__ = [
     "DamagedFileError",
     "Folder",
+    "Save",
     "StoreUnavailableError",
     "delete",
     "keys",
     "open_file",
     "read",
     "save",
+    "saving",
     "store",
     "write_atomically",
 ]
 
+Save = Callable[[str, bytes], str]
+
+_SAVES_AT_ONCE = 4
+
 
 def save(folder: str, data: bytes) -> str:
     """Once this returns, the file is stored, whole. Gives the key; equal files share one."""
-    digest = hashlib.sha256(data).hexdigest()
-    key = f"{folder}/{digest[:2]}/{digest[2:4]}/{digest}"
+    key = _key(folder, data)
     store().put(key, data)
     return key
+
+
+@contextmanager
+def saving() -> Iterator[Save]:
+    """A `save` that does not wait for the disk or the bucket. The end of the block does."""
+    under_way: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(_SAVES_AT_ONCE) as threads:
+
+        def start(folder: str, data: bytes) -> str:
+            if len(under_way) == _SAVES_AT_ONCE:
+                under_way.popleft().result()
+            key = _key(folder, data)
+            under_way.append(threads.submit(store().put, key, data))
+            return key
+
+        yield start
+    for each in under_way:
+        each.result()
+
+
+def _key(folder: str, data: bytes) -> str:
+    digest = hashlib.sha256(data).hexdigest()
+    return f"{folder}/{digest[:2]}/{digest[2:4]}/{digest}"
 
 
 def read(key: str) -> bytes:

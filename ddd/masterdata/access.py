@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 
 from ddd.masterdata.fields import obis_list
 from ddd.masterdata.models import Contract, EvaluationProfile, UsagePoint
+from ddd.masterdata.sites import Sites
 from ddd.values.directions import Direction
 from ddd.values.periods import ALWAYS, Period, union
 from ddd.values.series import ChannelKey, Origin
@@ -32,15 +33,21 @@ class Viewer:
 
 
 def visible_contracts(viewer: Viewer) -> QuerySet[Contract]:
+    whose = _whose(viewer)
+    return Contract.objects.none() if whose is None else Contract.objects.filter(**whose)
+
+
+def _whose(viewer: Viewer) -> dict[str, int] | None:
+    """What a contract's fields must hold for the viewer to see it, or None if they see none."""
     match viewer.role:
         case Role.CUSTOMER:
-            return Contract.objects.filter(customer_id=viewer.party_id)
+            return {"customer_id": viewer.party_id}
         case Role.SUPPLIER:
-            return Contract.objects.filter(supplier_id=viewer.party_id)
+            return {"supplier_id": viewer.party_id}
         case Role.OPERATOR:
-            return Contract.objects.all()
+            return {}
         case Role.NOBODY:
-            return Contract.objects.none()
+            return None
 
 
 def visible_usage_points(viewer: Viewer) -> QuerySet[UsagePoint]:
@@ -53,16 +60,33 @@ class Access:
     """What one viewer may see of one usage point, optionally through some contracts only."""
 
     def __init__(
-        self, viewer: Viewer, usage_point_id: int, *, through: Collection[int] | None = None
+        self,
+        viewer: Viewer,
+        usage_point_id: int,
+        *,
+        through: Collection[int] | None = None,
+        sites: Sites | None = None,
     ) -> None:
+        """With `sites`, many accesses share one query."""
         self.viewer = viewer
         self.usage_point_id = usage_point_id
-        self._through = through
+        self._through, self._sites = through, sites
 
     @cached_property
     def contracts(self) -> list[Contract]:
-        contracts = visible_contracts(self.viewer).filter(usage_point_id=self.usage_point_id)
-        return [c for c in contracts if self._through is None or c.pk in self._through]
+        if (whose := _whose(self.viewer)) is None:
+            return []
+        here = (
+            self._sites.contracts[self.usage_point_id]
+            if self._sites
+            else visible_contracts(self.viewer).filter(usage_point_id=self.usage_point_id)
+        )
+        return [
+            contract
+            for contract in here
+            if all(getattr(contract, field) == party_id for field, party_id in whose.items())
+            if self._through is None or contract.pk in self._through
+        ]
 
     def periods(self, channel: ChannelKey) -> list[Period]:
         """The reading at either end of a period is included."""

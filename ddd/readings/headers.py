@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import Any
 
+from ddd.batches import grouped
 from ddd.formats.records import FirmwareComponent, Metering
 from ddd.masterdata.access import Access
 from ddd.masterdata.models import Gateway, UsagePoint
@@ -35,20 +37,30 @@ def store_header(usage_point: UsagePoint, metering: Metering, span: Period) -> N
         header.save(update_fields=["first", "last"])
 
 
-def with_header(access: Access, metering: Metering, period: Period) -> Metering:
-    """Adds what was last said about the metering's gateway in the period."""
-    gateway = Gateway.normalise(metering.gateway_id)
-    headers = Header.objects.filter(
-        usage_point=access.usage_point_id, first__lt=period.end, last__gt=period.start
-    ).order_by("-first", "digest")
-    contents = (header.content for header in headers if header.content["gateway"] == gateway)
-    if not access.contracts or (content := next(contents, None)) is None:
-        return metering
-    return replace(
-        metering,
-        manufacturer=content["manufacturer"],
-        firmware_version=content["firmware_version"],
-        firmware_components=tuple(FirmwareComponent(**c) for c in content["firmware_components"]),
-        taf_profile=bytes.fromhex(content["taf_profile"]),
-        extras=dict(sorted(content["extras"].items())),
-    )
+class Headers:
+    """Those of several usage points, by their ids, read with one query."""
+
+    def __init__(self, usage_point_ids: Collection[int]) -> None:
+        headers = Header.objects.filter(usage_point__in=usage_point_ids)
+        self._newest_first = grouped(headers.order_by("-first", "digest"), "usage_point_id")
+
+    def added_to(self, metering: Metering, access: Access, period: Period) -> Metering:
+        """Adds what was last said about the metering's gateway in the period."""
+        gateway = Gateway.normalise(metering.gateway_id)
+        contents = (
+            header.content
+            for header in self._newest_first[access.usage_point_id]
+            if header.first < period.end and header.last > period.start
+            if header.content["gateway"] == gateway
+        )
+        if not access.contracts or (content := next(contents, None)) is None:
+            return metering
+        components = (FirmwareComponent(**c) for c in content["firmware_components"])
+        return replace(
+            metering,
+            manufacturer=content["manufacturer"],
+            firmware_version=content["firmware_version"],
+            firmware_components=tuple(components),
+            taf_profile=bytes.fromhex(content["taf_profile"]),
+            extras=dict(sorted(content["extras"].items())),
+        )

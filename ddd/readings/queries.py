@@ -8,14 +8,11 @@ import numpy as np
 from django.db.models import F
 
 from ddd.batches import grouped, in_rounds
-from ddd.evidence import signatures
 from ddd.formats import records
 from ddd.masterdata.access import Access
 from ddd.masterdata.models import Gateway
 from ddd.readings import long_intervals, rows
-from ddd.readings.models import Channel, DayOfReadings, LogEntry, SignatureCheck
-from ddd.trust.gateways import certificates_for
-from ddd.trust.queries import Keyring
+from ddd.readings.models import Channel, DayOfReadings, LogEntry
 from ddd.values import grid
 from ddd.values.clock import to_datetime, to_instant
 from ddd.values.current import current
@@ -88,26 +85,6 @@ def load_log(access: Access, gateway: Gateway, period: Period) -> tuple[records.
             at__lt=part.ends_at,
         ).order_by("at", _BY_RECORD_NUMBER, "digest")
     )
-
-
-def load_certificates(
-    access: Access,
-    gateway: Gateway | None,
-    period: Period,
-    *,
-    also: Collection[bytes] = (),
-    keyring: Keyring | None = None,
-) -> tuple[records.Certificate, ...]:
-    """All that it takes to verify the period's readings, and those whose hashes are in `also`."""
-    checks = SignatureCheck.objects.filter(
-        usage_point=access.usage_point_id,
-        gateway=gateway,
-        row__day__range=(period.starts_at.date(), period.ends_at.date()),
-    )
-    stored = checks.values_list("findings", flat=True)
-    findings = {bytes.fromhex(text) for row in stored for _count, text in row or ()}
-    keys = signatures.keys_among(findings)
-    return certificates_for(gateway, period, keys=keys, named=also, keyring=keyring)
 
 
 def first_fatal_errors(meter_keys: Collection[str]) -> dict[str, int]:

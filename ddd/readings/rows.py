@@ -55,12 +55,12 @@ def load_each(spans: Mapping[int, Days], *, with_details: bool) -> dict[int, Sto
     return {channel_id: _stored(by_channel[channel_id]) for channel_id in spans}
 
 
-def in_spans(spans: Mapping[int, Days], field: str) -> Iterator[Q]:
+def in_spans(spans: Mapping[int, Days], field: str, *, day: str = "day") -> Iterator[Q]:
     """Few conditions that together select those days for each value of the field."""
     ids = defaultdict(list)
     for pk, span in spans.items():
         ids[span].append(pk)
-    conditions = [Q(**{f"{field}__in": ids[span]}, day__range=span) for span in ids]
+    conditions = [Q(**{f"{field}__in": ids[span], f"{day}__range": span}) for span in ids]
     return (Q(*some, _connector=Q.OR) for some in chunks(conditions, _SPANS_PER_QUERY))
 
 

@@ -15,8 +15,8 @@ from ddd.masterdata.access import Access, Role, Viewer
 from ddd.masterdata.models import GatewayInstallation, UsagePoint
 from ddd.masterdata.periods import overlapping
 from ddd.quality.models import Adjustment
+from ddd.readings.certificates import SigningCertificates
 from ddd.readings.models import Book
-from ddd.readings.queries import load_certificates
 from ddd.values.messages import InputError, Message
 from ddd.values.periods import ALWAYS
 from portal.retention import packages
@@ -75,10 +75,11 @@ def _files(bill: Bill) -> Iterator[NamedFile]:
         yield NamedFile(f"tariffs/{tariff.fingerprint}.json", tariff.canonical_form.encode())
 
     here = {"usage_point": contract.usage_point_id}
+    signing = SigningCertificates({access: period})
     certificates = {
         certificate.sha256.hex(): certificate.content
         for installed in GatewayInstallation.objects.filter(overlapping(period), **here)
-        for certificate in load_certificates(access, installed.gateway, period)
+        for certificate in signing.of(access, installed.gateway, period)
     }
     for sha256, content in sorted(certificates.items()):
         yield NamedFile(f"certificates/{sha256}.cer", content)

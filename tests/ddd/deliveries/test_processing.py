@@ -14,7 +14,7 @@ from ddd.formats.records import Metering
 from ddd.masterdata import models
 from ddd.masterdata.access import Access
 from ddd.readings import rows
-from ddd.readings.headers import with_header
+from ddd.readings.headers import Headers
 from ddd.readings.models import DayOfReadings
 from ddd.simulator import Household, ar2418_delivery, cms_delivery, cosem_delivery
 from ddd.trust.operator_keys import Purpose, add_operator_key
@@ -174,9 +174,10 @@ class TestADelivery:
         ingest(edited(readings_file(HOUR), b"</smgwId>", firmware))
         access = Access(OPERATOR, world.usage_point.pk)
         bare = Metering(gateway_id=GATEWAY)
+        headers, next_day = Headers([world.usage_point.pk]), days("2025-01-07", "2025-01-07")
 
-        assert with_header(access, bare, DAY).firmware_version == "4.2"
-        assert with_header(access, bare, days("2025-01-07", "2025-01-07")).firmware_version == ""
+        assert headers.added_to(bare, access, DAY).firmware_version == "4.2"
+        assert headers.added_to(bare, access, next_day).firmware_version == ""
 
 
 class TestABatchOfDeliveries:

@@ -1,0 +1,54 @@
+"""The certificates that stored readings are verified with."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+from ddd.batches import grouped
+from ddd.evidence import signatures
+from ddd.formats.records import Certificate
+from ddd.masterdata.access import Access
+from ddd.masterdata.models import Gateway
+from ddd.readings import rows
+from ddd.readings.models import SignatureCheck
+from ddd.trust.gateways import certificates_for
+from ddd.trust.queries import Keyring
+from ddd.values.periods import Period, hull
+
+
+class SigningCertificates:
+    """Of several usage points, each for its period. They are read together, on first use."""
+
+    def __init__(self, periods: Mapping[Access, Period], keyring: Keyring | None = None) -> None:
+        self._periods, self._keyring = periods, keyring
+
+    def of(
+        self,
+        access: Access,
+        gateway: Gateway | None,
+        period: Period,
+        *,
+        also: Collection[bytes] = (),
+    ) -> tuple[Certificate, ...]:
+        """All that it takes to verify a part of that period, and those with a hash in `also`."""
+        first, last = rows.days_between(period.start, period.end)
+        findings = {
+            text
+            for check in self._checks[access.usage_point_id]
+            if check.gateway == (gateway and gateway.pk) and first <= check.row__day <= last
+            for _count, text in check.findings or ()
+        }
+        keys = signatures.keys_among(set(map(bytes.fromhex, findings)))
+        return certificates_for(gateway, period, keys=keys, named=also, keyring=self._keyring)
+
+    @cached_property
+    def _checks(self) -> dict[int, list[Any]]:
+        spans = {}
+        for usage_point_id, accesses in grouped(self._periods, "usage_point_id").items():
+            whole = hull(self._periods[access] for access in accesses)
+            spans[usage_point_id] = rows.days_between(whole.start, whole.end)
+        checks = SignatureCheck.objects.values_list(
+            "usage_point", "gateway", "row__day", "findings", named=True
+        )
+        conditions = rows.in_spans(spans, "usage_point", day="row__day")
+        return grouped((c for wanted in conditions for c in checks.filter(wanted)), "usage_point")
