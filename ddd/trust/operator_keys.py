@@ -70,18 +70,26 @@ def _make_own(now: datetime) -> OperatorKey:
 
 
 def _store(identity: Identity, purpose: Purpose, *, actor: str, now: datetime) -> OperatorKey:
-    sealed = identity.key.private_bytes(
-        serialization.Encoding.DER,
-        serialization.PrivateFormat.PKCS8,
-        serialization.BestAvailableEncryption(_password(settings.SECRET_KEY)),
-    )
-    fields = certificate_fields(identity.certificate)
+    fields, sealed = certificate_fields(identity.certificate), _sealed(identity)
     with transaction.atomic():
         row, _is_new = OperatorKey.objects.update_or_create(
             sha256=fields["sha256"], purpose=purpose, defaults=fields | {"sealed_key": sealed}
         )
         changes.announce("operator_key.added", row, actor=actor, now=now)
     return row
+
+
+def resealed(row: OperatorKey) -> bytes:
+    """Its private key, under the current secret key."""
+    return _sealed(_unsealed(row))
+
+
+def _sealed(identity: Identity) -> bytes:
+    return identity.key.private_bytes(
+        serialization.Encoding.DER,
+        serialization.PrivateFormat.PKCS8,
+        serialization.BestAvailableEncryption(_password(settings.SECRET_KEY)),
+    )
 
 
 def _unsealed(row: OperatorKey) -> Identity:

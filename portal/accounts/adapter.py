@@ -1,6 +1,5 @@
 """Fits allauth to this service."""
 
-import base64
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -8,11 +7,9 @@ import qrcode
 from allauth.account.adapter import DefaultAccountAdapter
 from allauth.mfa.adapter import DefaultMFAAdapter
 from allauth.mfa.models import Authenticator
-from cryptography.fernet import Fernet
 from django.contrib import messages
 from django.http import HttpRequest
 from django.urls import reverse
-from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import gettext_noop
 from qrcode.image.svg import SvgPathFillImage
@@ -20,6 +17,7 @@ from qrcode.image.svg import SvgPathFillImage
 from ddd.audit import trail
 from portal.accounts import mail, sessions
 from portal.accounts.models import User
+from portal.sealing import seal, unseal
 
 # By the name of allauth's template. Each is shown on the next page, and mailed.
 _CHANGES = {
@@ -95,12 +93,7 @@ class SecondFactorAdapter(DefaultMFAAdapter):  # type: ignore[misc]
         return str(qrcode.make(url, image_factory=SvgPathFillImage).to_string(encoding="unicode"))
 
     def encrypt(self, text: str) -> str:
-        return _cipher().encrypt(text.encode()).decode()
+        return seal(text)
 
     def decrypt(self, encrypted_text: str) -> str:
-        return _cipher().decrypt(encrypted_text).decode()
-
-
-def _cipher() -> Fernet:
-    key = salted_hmac("portal.accounts.second_factor", "", algorithm="sha256").digest()
-    return Fernet(base64.urlsafe_b64encode(key))
+        return unseal(encrypted_text)

@@ -12,15 +12,23 @@ from django.conf import settings
 from django.urls import reverse
 from django.utils.crypto import salted_hmac
 
+from portal.sealing import secret_keys
+
 _TO_CROCKFORD = str.maketrans(
     "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567", "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 )
 _LOOKALIKES = str.maketrans("OIL", "011")
 
 
-def code_of(invitation_id: UUID) -> str:
-    secret = salted_hmac("portal.accounts.codes", invitation_id.bytes, algorithm="sha256").digest()
-    letters = base64.b32encode(secret[:10]).decode().translate(_TO_CROCKFORD)
+def code_of(invitation_id: UUID, issued_digest: str = "") -> str:
+    """One that was issued before the secret key changed stays the same."""
+    codes = [_derived(invitation_id, key) for key in secret_keys()]
+    return next((code for code in codes if digest(code) == issued_digest), codes[0])
+
+
+def _derived(invitation_id: UUID, key: str | bytes) -> str:
+    secret = salted_hmac("portal.accounts.codes", invitation_id.bytes, key, algorithm="sha256")
+    letters = base64.b32encode(secret.digest()[:10]).decode().translate(_TO_CROCKFORD)
     return "-".join(letters[start : start + 4] for start in range(0, 16, 4))
 
 

@@ -54,8 +54,12 @@ def print_letters(mailing_id: int, now: datetime) -> datetime | None:
         Mailing.objects.filter(pk=mailing_id).update(file_key="")
         return None
     if not mailing.file_key:
-        rows = unused.values_list("customer__name", "customer__postal_address", "public_id")
-        letters = [Letter(name, address, codes.code_of(key)) for name, address, key in rows]
+        rows = unused.values_list(
+            "customer__name", "customer__postal_address", "public_id", "sha256"
+        )
+        letters = [
+            Letter(name, address, codes.code_of(key, sha256)) for name, address, key, sha256 in rows
+        ]
         printed = render_letters(letters, written_at=now, expires_at=first.expires_at)
         key = filestore.save("letters", printed)
         with transaction.atomic():
@@ -75,7 +79,7 @@ def mail_reset_link(user_id: int, _now: datetime) -> None:
 
 
 def _mail_invitation(invitation: Invitation, connection: BaseEmailBackend, now: datetime) -> None:
-    code = codes.code_of(invitation.public_id)
+    code = codes.code_of(invitation.public_id, invitation.sha256)
     context = {"invitation": invitation, "code": code, "link": codes.activation_url(code)}
     row = Invitation.objects.filter(pk=invitation.pk)
     try:

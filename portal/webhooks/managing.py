@@ -16,6 +16,7 @@ from ddd.values.clock import format_utc, to_instant
 from ddd.values.messages import InputError
 from portal.outgoing import calls
 from portal.outgoing.models import Call, Destination
+from portal.sealing import seal
 from portal.webhooks import signing
 from portal.webhooks.models import Event, Webhook
 
@@ -47,7 +48,7 @@ def request_webhook(viewer: Viewer, url: str, events: Collection[str], *, now: d
         supplier=supplier,
         destination=Destination.objects.create(url=url),
         events=[event for event in Event.values if event in events],
-        secret=signing.new_secret(),
+        sealed_secret=seal(signing.new_secret()),
         created_at=now,
     )
     trail.record("webhook.requested", actor=viewer.name, subject=webhook, url=url)
@@ -65,8 +66,8 @@ def decide(webhook: Webhook, *, is_approved: bool, actor: str) -> None:
 
 @transaction.atomic
 def renew_secret(webhook: Webhook, *, actor: str) -> None:
-    webhook.secret = signing.new_secret()
-    webhook.save(update_fields=["secret"])
+    webhook.sealed_secret = seal(signing.new_secret())
+    webhook.save(update_fields=["sealed_secret"])
     trail.record("webhook.secret_renewed", actor=actor, subject=webhook)
 
 

@@ -5,6 +5,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ddd.masterdata.models import Supplier
 from portal.outgoing.models import Destination
+from portal.sealing import unseal
 
 
 class Event(models.TextChoices):
@@ -20,8 +21,7 @@ class Webhook(models.Model):
     supplier = models.ForeignKey(Supplier, models.CASCADE, verbose_name=_("supplier"))
     destination = models.OneToOneField(Destination, models.CASCADE, verbose_name=_("destination"))
     events = models.JSONField(_("events"))
-    secret = models.CharField(max_length=64, editable=False)
-    """In the clear, since signing needs it."""
+    sealed_secret = models.TextField(editable=False)
     created_at = models.DateTimeField(_("requested"))
 
     class Meta:
@@ -30,6 +30,10 @@ class Webhook(models.Model):
 
     def __str__(self) -> str:
         return self.destination.url
+
+    @property
+    def secret(self) -> str:
+        return unseal(self.sealed_secret)
 
     @property
     def event_names(self) -> list[str]:

@@ -49,7 +49,7 @@ class Migration(migrations.Migration):
                 ),
                 ("public_id", models.UUIDField(default=uuid.uuid4, editable=False, unique=True)),
                 ("events", models.JSONField(verbose_name="events")),
-                ("secret", models.CharField(editable=False, max_length=64)),
+                ("sealed_secret", models.TextField(editable=False)),
                 ("created_at", models.DateTimeField(verbose_name="requested")),
                 (
                     "destination",

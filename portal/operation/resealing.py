@@ -1,0 +1,55 @@
+"""Moves all that is sealed under an earlier secret key to the current one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from allauth.mfa.models import Authenticator
+from cryptography.fernet import InvalidToken
+from django.core.exceptions import ImproperlyConfigured
+from django.db import transaction
+from django.db.models import QuerySet
+
+from ddd.batches import chunks, save_all
+from ddd.trust import operator_keys
+from ddd.trust.models import OperatorKey
+from portal.sealing import seal, unseal
+from portal.webhooks.models import Webhook
+
+_SEALED_BY_ALLAUTH = {"totp": "secret", "recovery_codes": "seed"}
+_ROWS_AT_ONCE = 500
+
+
+class Tally(NamedTuple):
+    resealed: int
+    unreadable: int
+
+
+def reseal_all() -> dict[str, Tally]:
+    """Safe while the service runs, and safe to run twice. What no key opens stays as it is."""
+    factors = Authenticator.objects.filter(type__in=_SEALED_BY_ALLAUTH)
+    return {
+        "second_factors": _reseal(factors, "data", _second_factor),
+        "operator_keys": _reseal(OperatorKey.objects.all(), "sealed_key", operator_keys.resealed),
+        "webhooks": _reseal(Webhook.objects.all(), "sealed_secret", lambda row: seal(row.secret)),
+    }
+
+
+def _reseal(rows: QuerySet[Any], field: str, resealed: Callable[[Any], object]) -> Tally:
+    done = unreadable = 0
+    for ids in chunks(list(rows.values_list("pk", flat=True)), _ROWS_AT_ONCE):
+        with transaction.atomic():  # locked, or a recovery code used meanwhile would work again
+            changed = []
+            for row in rows.filter(pk__in=ids).select_for_update().order_by("pk"):
+                try:
+                    setattr(row, field, resealed(row))
+                    changed.append(row)
+                except (InvalidToken, ImproperlyConfigured):
+                    unreadable += 1
+            save_all(changed, field)
+        done += len(changed)
+    return Tally(done, unreadable)
+
+
+def _second_factor(row: Authenticator) -> object:
+    name = _SEALED_BY_ALLAUTH[row.type]
+    return row.data | {name: seal(unseal(row.data[name]))}

@@ -1,0 +1,26 @@
+"""Secrets that the service must read back. They are stored encrypted under its secret key."""
+
+import base64
+
+from cryptography.fernet import Fernet, MultiFernet
+from django.conf import settings
+from django.utils.crypto import salted_hmac
+
+
+def secret_keys() -> list[str | bytes]:
+    """The current one first, then those that it is replacing."""
+    return [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
+
+
+def seal(text: str) -> str:
+    return _cipher().encrypt(text.encode()).decode()
+
+
+def unseal(sealed: str) -> str:
+    """Raises `InvalidToken` if it was sealed under none of the keys."""
+    return _cipher().decrypt(sealed).decode()
+
+
+def _cipher() -> MultiFernet:
+    keys = (salted_hmac("portal.sealing", "", key, algorithm="sha256") for key in secret_keys())
+    return MultiFernet([Fernet(base64.urlsafe_b64encode(key.digest())) for key in keys])
