@@ -55,7 +55,7 @@ def groups_changed(*, now: datetime) -> None:
 
 def months_changed(area_id: int, period: Period) -> None:
     months = Dispatch.objects.filter(overlapping(period), area=area_id, is_month=True)
-    months.update(changes=F("changes") + 1)
+    months.filter(is_expired=False).update(changes=F("changes") + 1)
 
 
 def _look_again(

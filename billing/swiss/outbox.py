@@ -3,13 +3,13 @@
 import gzip
 import re
 from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, datetime
 from pathlib import Path
 
 from django.conf import settings
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
-from billing.swiss.models import Outgoing
+from billing.swiss.models import Dispatch, Outgoing
 from ddd import filestore
 from ddd.formats.market.sdat_writer import Head, MarketRole, Party, Purpose
 from ddd.masterdata.access import Role, Viewer
@@ -65,6 +65,18 @@ def copy_to_folder(area_id: int) -> None:
         path = Path(settings.OUTBOX_DIR) / _as_name(message.recipient) / message.name
         filestore.write_atomically(path, content_of(message))
         unfiled.filter(pk=message.pk).update(is_in_folder=True)
+
+
+def expired_messages(horizon: datetime) -> QuerySet[Outgoing]:
+    """An answer that was asked for later stays for its own time."""
+    old = Outgoing.objects.filter(ends_at__lte=horizon)
+    return old.exclude(kind=Kind.ANSWER, created_at__gte=horizon)
+
+
+def end_corrections(messages: QuerySet[Outgoing]) -> None:
+    """Before they are deleted: without them, all of their month would count as never sent."""
+    dispatches = Dispatch.objects.filter(pk__in=messages.values("dispatch"))
+    dispatches.update(is_expired=True, is_held=False, changes_seen=F("changes"))
 
 
 def _as_name(recipient: str) -> str:

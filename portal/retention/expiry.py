@@ -13,6 +13,8 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from billing.documents.models import Document, StoredEdition, Version
+from billing.swiss import outbox
+from billing.swiss.models import GridArea, Outgoing
 from billing.tariffs.models import Bill, ReportedEvent
 from ddd.audit import trail
 from ddd.audit.models import AuditEntry
@@ -61,6 +63,9 @@ class Expired:
         staying = Coverage.objects.exclude(pk__in=self.coverage().values("pk"))
         files = Delivery.objects.filter(pk__in=self.coverage().values("delivery"))
         files = files.exclude(pk__in=staying.values("delivery")).exclude(file_key="")
+        swiss: dict[str, tuple[StrOrPromise, int]] = {}
+        if GridArea.objects.exists():
+            swiss["market_messages"] = _("Market messages"), self.messages().count()
         return {
             "days": (
                 _("Days of readings"),
@@ -72,7 +77,7 @@ class Expired:
             "bills": (_("Bills"), self.bills().count()),
             "customers": (_("Former customers"), self.customers().count()),
             "audit_entries": (_("Audit entries"), self.audit_entries().count()),
-        }
+        } | swiss
 
     def days(self) -> QuerySet[DayOfReadings]:
         """Whole UTC days. The one that has the horizon in it is cut as well."""
@@ -96,6 +101,9 @@ class Expired:
 
     def documents(self) -> QuerySet[Document]:
         return Document.objects.filter(ends_at__lte=self.horizon, bill__hold=None)
+
+    def messages(self) -> QuerySet[Outgoing]:
+        return outbox.expired_messages(self.horizon)
 
     def unplaced(self) -> QuerySet[Delivery]:
         old = Delivery.objects.filter(received_at__lt=self.horizon, coverage=None)
@@ -209,6 +217,9 @@ def _expire_the_rest(expired: Expired, now: datetime) -> bool:
     with transaction.atomic():
         files = list(expired.unplaced().values_list("pk", flat=True)[:_ROWS_PER_RUN])
         discard(Delivery.objects.filter(pk__in=files), Reason.RETENTION, now=now)
+        messages = list(expired.messages().values_list("pk", flat=True)[:_ROWS_PER_RUN])
+        outbox.end_corrections(Outgoing.objects.filter(pk__in=messages))
+        remove(Outgoing.objects.filter(pk__in=messages), Reason.RETENTION, now=now)
         some = expired.audit_entries().values("pk")[:_ROWS_PER_RUN]
         entries, _by_model = AuditEntry.objects.filter(pk__in=some).delete()
         AdminEntry.objects.filter(action_time__lt=expired.horizon).delete()
@@ -220,4 +231,4 @@ def _expire_the_rest(expired: Expired, now: datetime) -> bool:
             continue  # a file is shared with a bill on hold, so they wait for its end
         if (erased := erased + 1) == _USAGE_POINTS_PER_RUN:
             break
-    return bool(files or entries or erased)
+    return bool(files or messages or entries or erased)

@@ -221,6 +221,7 @@ class Migration(migrations.Migration):
                 ("changes_seen", models.PositiveBigIntegerField(default=0)),
                 ("is_held", models.BooleanField(default=False)),
                 ("reason", models.CharField(blank=True, max_length=500)),
+                ("is_expired", models.BooleanField(default=False)),
                 (
                     "area",
                     models.ForeignKey(

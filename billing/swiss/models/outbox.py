@@ -49,6 +49,8 @@ class Dispatch(Dated):
     """A correction waits for a reason."""
     reason = models.CharField(max_length=500, blank=True)
     """For the next correction only."""
+    is_expired = models.BooleanField(default=False)
+    """Its messages are deleted, so it can no longer be corrected."""
 
     class Meta:
         constraints = [

@@ -17,7 +17,9 @@ from billing.swiss.models import Dispatch, Membership, Outgoing, Reading
 from billing.swiss.profiles import roll_out_stale
 from billing.swiss.reconciliation import reconcile, store_invoiced
 from billing.swiss.sending import send
+from ddd import filestore
 from ddd.deliveries.processing import ingest
+from ddd.erasure.tombstones import shred_here
 from ddd.formats import registry
 from ddd.formats.archives import NamedFile
 from ddd.jobs.models import Job
@@ -29,6 +31,7 @@ from ddd.values.directions import Direction
 from ddd.values.messages import InputError
 from ddd.values.status import Quality
 from ddd.values.units import ServiceKind
+from portal.retention import expiry
 from tests.support.shared import needs_shared, shared_file
 from tests.support.swiss import Valley, blocks, high_flags, instant, local, span
 
@@ -243,6 +246,25 @@ class TestSending:
         months.run("2025-08-03T06:00")
 
         assert replaced.get(starts_at=JANUARY.starts_at).reason == "Zahlendreher"
+
+    def test_deletes_expired_messages_and_never_sends_their_months_again(self, months):
+        site = months.add_site()
+        read_quarter(months, site)
+        months.run("2025-04-07T06:00")
+        now, files = local("2027-01-01"), {message.file_key for message in Outgoing.objects.all()}
+        expired = expiry.Expired(1, now)
+        assert expiry.Expired(2, now).counts()["market_messages"][1] == 0
+        assert expired.counts()["market_messages"][1] == Outgoing.objects.count() > 0
+
+        expiry.expire_here(expired, now=now)
+        shred_here(now=now)
+        months.read(site.meter, "2025-04-01", 410_000, 600_000)
+        changes.area_changed(months.area, now=now)
+        months.run("2027-01-02T06:00")
+
+        assert not Outgoing.objects.filter(ends_at__lte=Q1.ends_at).exists()
+        assert not Dispatch.objects.filter(is_held=True).exists()
+        assert files.isdisjoint(filestore.keys())
 
     def test_corrects_only_october_and_november_under_the_simplified_method(self, months):
         site = months.add_site(is_annual=True)
