@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from benchmarks.harness import Quantity
 from benchmarks.scale import population, storage
-from benchmarks.scale.processes import on_all_cores, seconds_for, work_off
+from benchmarks.scale.processes import CORES, on_all_cores, seconds_for, work_off
 from billing.documents import building, notices, planning
 from billing.documents.models import Document, Version
 from billing.documents.storage import COMPLETE, stream_member
@@ -22,7 +22,7 @@ from ddd.values.clock import DAY
 from ddd.values.periods import Period
 
 _WARM_UP, _FEW, _MANY = range(1, 101), range(101, 301), range(301, 2301)
-_BILLS = 5
+_BILLS, _ZIPS = 5, 1000
 
 
 def figures() -> Iterator[Quantity]:
@@ -30,8 +30,9 @@ def figures() -> Iterator[Quantity]:
     _run(_WARM_UP)
     few, before = _run(_FEW), storage.disk()
     many = _run(_MANY)
-    zipping = seconds_for(partial(on_all_cores, _zip, [_xml(Version.objects.latest("pk"))] * 200))
-    baseline = "only zipping the XML", 200 / zipping
+    zip_some = partial(_zip, _xml(Version.objects.latest("pk")))
+    zipping = seconds_for(partial(on_all_cores, zip_some, [_ZIPS // CORES] * CORES))
+    baseline = "only zipping the XML", _ZIPS / zipping
     yield Quantity("Energiedaten of unsigned months", len(_MANY) / many, "/s", baseline, 100)
     yield Quantity("  ten times the meters", many / few, "×", at_most=11)
     yield from storage.growth("Energiedaten", before, 12 / len(_MANY))
@@ -90,5 +91,6 @@ def _xml(version: Version) -> bytes:
     return b"".join(stream_member(version.editions.get(name=COMPLETE), version.name))
 
 
-def _zip(xml: bytes) -> None:
-    write_zip([NamedFile("file.xml", xml)])
+def _zip(xml: bytes, times: int = 1) -> None:
+    for _ in range(times):
+        write_zip([NamedFile("file.xml", xml)])

@@ -71,7 +71,7 @@ def looks_like_table(data: bytes) -> bool:
     if workbooks.is_workbook(data):
         return True
     start = decode_start(data).lstrip()
-    is_text = not _CONTROL.search(start) and not start.startswith(("<", "{", "["))
+    is_text = not start.startswith(("<", "{", "[")) and not _CONTROL.search(start)
     return is_text and any(delimiter in start for delimiter in _DELIMITERS)
 
 
