@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 
 from billing.checking.check import check
 from billing.checking.sources import Sources
@@ -13,7 +13,6 @@ from billing.engine.inputs import billable_lists
 from billing.engine.meters import Meters
 from billing.engine.registers import Phase
 from billing.engine.tariff import Tariff
-from billing.notations import canonical
 from billing.pricing.compute import prices_of, spot_periods
 from billing.pricing.statement import Statement
 from billing.tariffs.events import reported_events
@@ -32,9 +31,6 @@ from ddd.values.periods import Period
 from ddd.values.readings import Detail, Readings
 from ddd.values.series import ChannelKey, Series
 from ddd.values.units import Unit
-
-# Thousands of customers share a tariff, and its holidays take a while to read.
-_tariff_from = lru_cache(maxsize=64)(canonical.from_text)
 
 
 class ContractData:
@@ -86,13 +82,12 @@ class ContractData:
         only: Collection[ChannelKey] | None = None,
         with_details: bool = False,
     ) -> list[Series]:
-        if only is not None and any(channel.key not in only for channel in self.channels):
-            some = _SomeChannels(self.access, only)
-            return queries.load_series(some, period, with_details=with_details)
-        if with_details:
-            return queries.load_series(self.access, period, with_details=True)
+        among = [channel for channel in self.channels if only is None or channel.key in only]
+        load = partial(queries.load_series, self.access, period, among=among)
+        if with_details or among != self.channels:
+            return load(with_details=with_details)
         if period not in self._loaded:  # a usage and its cost share it; feeds keep no more
-            self._loaded = {period: queries.load_series(self.access, period)}
+            self._loaded = {period: load()}
         return list(self._loaded[period])
 
     def usage(
@@ -156,11 +151,8 @@ class ContractData:
         )
         return list(assignments.select_related("tariff").order_by("starts_at"))
 
-    def tariff_of(self, assignment: Assignment) -> Tariff:
-        return _tariff_from(assignment.tariff.canonical_form)
-
     def _tariff_in(self, period: Period) -> Tariff | None:
-        found = (self.tariff_of(each) for each in self.assignments if each.period.overlap(period))
+        found = (each.tariff.load() for each in self.assignments if each.period.overlap(period))
         return next(found, None)
 
     @cached_property
@@ -217,17 +209,6 @@ class ContractData:
             return ()
         period = Period(max(phases[0].period.start - reach, 0), phases[-1].period.end)
         return (*logged_in(self.access, period), *reported_events(self.contract, period))
-
-
-class _SomeChannels(Access):
-    """Narrows an access, so that other channels are not even loaded."""
-
-    def __init__(self, whole: Access, keys: Collection[ChannelKey]) -> None:
-        vars(self).update(vars(whole))
-        self.keys = keys
-
-    def periods(self, channel: ChannelKey) -> list[Period]:
-        return super().periods(channel) if channel in self.keys else []
 
 
 def _quantity_of(channel: Channel) -> tuple[Obis, Unit] | None:

@@ -51,12 +51,12 @@ def edition_for(viewer: Viewer, version: Version, name: str) -> StoredEdition:
     access = None
     if viewer.role is Role.SUPPLIER:
         access = Access(viewer, version.document.contract.usage_point_id)
-    key = {"version": version, "name": name, "audience": _audience(access, version)}
-    if stored := StoredEdition.objects.filter(**key).first():
+    key = {"name": name, "audience": _audience(access, version)}
+    if stored := version.editions.filter(**key).first():
         return stored
     made = _make(name, _read_complete(version), access)
     fields = {f: getattr(made, f) for f in ("file_key", "zip_size", "files", "reasons")}
-    return StoredEdition.objects.get_or_create(**key, defaults=fields)[0]
+    return version.editions.get_or_create(**key, defaults=fields)[0]
 
 
 def stream_zip(edition: StoredEdition) -> Iterator[bytes]:

@@ -12,7 +12,7 @@ from billing.pricing.invoice import Figures
 from ddd.masterdata.models import Contract, Supplier
 from ddd.masterdata.periods import Dated, NoOverlap
 
-_parsed = lru_cache(maxsize=32)(canonical.from_text)  # thousands of contracts share a tariff
+_parsed = lru_cache(maxsize=64)(canonical.from_text)  # thousands of contracts share a tariff
 
 
 class TariffVersion(models.Model):

@@ -1,7 +1,7 @@
 """Reads of stored data. Each takes an `Access`, and gives only what that allows."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 import numpy as np
@@ -23,20 +23,31 @@ from ddd.values.status import Status
 _BY_RECORD_NUMBER = F("record_number").asc(nulls_first=True)  # the same on both databases
 
 
-def load_series(access: Access, period: Period, *, with_details: bool = False) -> list[Series]:
-    """The current readings of each channel that has some: originals first, then by OBIS code."""
-    return load_all_series({access: period}, with_details=with_details)[access]
+def load_series(
+    access: Access,
+    period: Period,
+    *,
+    with_details: bool = False,
+    among: Iterable[Channel] | None = None,
+) -> list[Series]:
+    """The current readings of each channel that has some: originals first, then by OBIS code.
+
+    A caller that has the channels, or wants only some, gives them in `among`.
+    """
+    return load_all_series({access: period}, with_details=with_details, among=among)[access]
 
 
 def load_all_series(
-    periods: Mapping[Access, Period], *, with_details: bool = False
+    periods: Mapping[Access, Period],
+    *,
+    with_details: bool = False,
+    among: Iterable[Channel] | None = None,
 ) -> dict[Access, list[Series]]:
     """The same for several at once."""
-    stored = Channel.objects.filter(usage_point__in={access.usage_point_id for access in periods})
-    ordered = sorted(
-        stored.select_related("meter"),
-        key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key),
-    )
+    if among is None:
+        usage_points = {access.usage_point_id for access in periods}
+        among = Channel.objects.filter(usage_point__in=usage_points).select_related("meter")
+    ordered = sorted(among, key=lambda c: (c.origin != Origin.ORIGINAL, c.key[1:], c.key))
     channels = grouped(ordered, "usage_point_id")
     wanted = [
         (access, channel, allowed)

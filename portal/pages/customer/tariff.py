@@ -26,7 +26,7 @@ def tariff(request: HttpRequest, data: ContractData) -> HttpResponse:
     day = chosen_day(request.GET) or timezone.localdate()
     periods = {each: _valid(each, data) for each in data.assignments}
     assignment = min(periods, key=lambda each: abs(_nearest(day, periods[each]) - day))
-    rules, valid = data.tariff_of(assignment), periods[assignment]
+    rules, valid = assignment.tariff.load(), periods[assignment]
     window = Window.around(_nearest(day, valid), Span.WEEK, valid)
     context: dict[str, Any] = {
         "data": data,

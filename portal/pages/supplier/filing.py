@@ -57,7 +57,7 @@ def _file(
     request: HttpRequest, viewer: Viewer, contract: Contract, replaced: Bill | None
 ) -> HttpResponse:
     data = ContractData(viewer, contract)
-    tariffs = [data.tariff_of(assignment) for assignment in data.assignments]
+    tariffs = [assignment.tariff.load() for assignment in data.assignments]
     currencies = [tariff.prices.currency for tariff in tariffs if tariff.prices]
     form = BillForm(
         request.POST if request.method == "POST" else None,
