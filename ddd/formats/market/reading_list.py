@@ -3,10 +3,12 @@
 import re
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 from ddd.formats.market import cells, numbers, quantities, stamps
-from ddd.formats.market.cells import Column, Table
+from ddd.formats.market.cells import Column
+from ddd.formats.market.listings import MAX_TITLE_ROWS, Listing
 from ddd.formats.options import Options
 from ddd.formats.records import Metering, Parsed
 from ddd.formats.text import decode_start
@@ -16,7 +18,10 @@ from ddd.values.obis import Obis
 from ddd.values.series import Series
 from ddd.values.status import Grade
 
-_METER = {"zaehler", "zaehlernummer", "zaehler nr", "meter"}
+METER = {"zaehler", "zaehlernummer", "zaehler nr", "meter"}
+
+# When only the start of a file is looked at, an umlaut's encoding is not known yet.
+_METER_IN_ANY_ENCODING = re.compile(r"z.{1,2}hler(?:nummer| nr)?")
 _DATE = {"ablesedatum", "read on"}
 _REGISTER = re.compile(
     r"(?:z.{1,2}hlerstand|stand|reading)(?P<out> einspeisung| feed in)?(?P<band> ht| nt)?(?: kwh)?"
@@ -31,28 +36,19 @@ def reading_time(day: date, zone: ZoneInfo = BERLIN) -> int:
 
 
 def recognises(data: bytes) -> bool:
-    lines = decode_start(data).lstrip().splitlines()[:2]  # the first may be `sep=;`
-    return any(_is_heading(re.split(r"[;,\t|]", line)) for line in lines)
+    lines = filter(str.strip, decode_start(data).splitlines())
+    return any(
+        _is_heading(set(map(cells.heading, re.split(r"[;,\t|]", line))))
+        for line in islice(lines, MAX_TITLE_ROWS + 1)
+    )
 
 
 def read(data: bytes, options: Options) -> Parsed:
-    table = cells.read_tables(data)[0]
-    head, *rows = table.rows
-    names = [cells.heading(cell) for cell in head.cells]
-    if not (_is_heading(head.cells) and _METER.intersection(names)):
-        raise InputError(
-            "The first row must name the columns Zähler, Ablesedatum and Stand.", line=head.number
-        )
-    for row in rows:
-        if len(row.cells) > len(head.cells):
-            raise InputError("This row has more cells than the heading.", line=row.number)
-    meters, dates = (
-        table.column(next(at for at, name in enumerate(names) if name in known), rows)
-        for known in (_METER, _DATE)
-    )
+    listing = Listing(data, _is_heading, needed=Message("Zähler, Ablesedatum and Stand"))
+    meters, dates = listing.column(METER), listing.column(_DATE)
     keys = list(zip(_meter_ids(meters), _instants(dates, options), strict=True))
     found: dict[str, dict[Obis, dict[int, Decimal]]] = {}
-    for obis, column in _register_columns(table, names):
+    for obis, column in _register_columns(listing):
         sign = {"comma": ",", "point": "."}.get(options.decimal or "")
         for at, value in enumerate(numbers.read_numbers(column, decimal_sign=sign)):
             if value is None:
@@ -74,10 +70,10 @@ def read(data: bytes, options: Options) -> Parsed:
     )
 
 
-def _is_heading(titles: list[str]) -> bool:
-    names = set(map(cells.heading, titles))
-    # Not by the meter's column: at the start of a file, an umlaut's encoding is not known yet.
-    return bool(names & _DATE) and any(map(_REGISTER.fullmatch, names))
+def _is_heading(names: set[str]) -> bool:
+    """Without a column for the meter, it is one meter's table for the general reader."""
+    has_meter = names & METER or any(map(_METER_IN_ANY_ENCODING.fullmatch, names))
+    return bool(has_meter and names & _DATE) and any(map(_REGISTER.fullmatch, names))
 
 
 def _meter_ids(column: Column) -> list[str]:
@@ -99,13 +95,12 @@ def _instants(column: Column, options: Options) -> list[int]:
     return instants
 
 
-def _register_columns(table: Table, names: list[str]) -> list[tuple[Obis, Column]]:
+def _register_columns(listing: Listing) -> list[tuple[Obis, Column]]:
     """The codes are those of ESL files, so that both fill the same channels."""
     return [
-        (Obis(1, 1, 2 if match["out"] else 1, 8, _BANDS[match["band"]]), column)
-        for index, name in enumerate(names)
+        (Obis(1, 1, 2 if match["out"] else 1, 8, _BANDS[match["band"]]), listing.column({name}))
+        for name in listing.names
         if (match := _REGISTER.fullmatch(name))
-        for column in [table.column(index, table.rows[1:])]
     ]
 
 
