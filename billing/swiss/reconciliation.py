@@ -8,6 +8,7 @@ from typing import NamedTuple
 from django.db import transaction
 
 from billing.engine.bands import Split
+from billing.swiss import columns
 from billing.swiss.models import GridArea, Invoiced, Outgoing, Site
 from billing.swiss.registers import NOTHING, each_band
 from billing.swiss.reports import profiles_in
@@ -15,19 +16,13 @@ from billing.swiss.sending import last_sent, series_key
 from ddd.audit import trail
 from ddd.formats.archives import NamedFile
 from ddd.formats.market import cells, numbers
+from ddd.formats.market.listings import Listing
 from ddd.masterdata.models import UsagePoint
 from ddd.masterdata.periods import overlapping, period_fields
-from ddd.values.directions import Direction
 from ddd.values.messages import InputError, Message, in_file, quoted
 from ddd.values.periods import Period
 
-_POINT = {"messpunkt", "zaehlpunkt", "metering point", "usage point"}
 _HIGH, _LOW = {"ht", "ht kwh"}, {"nt", "nt kwh"}
-_DIRECTION = {"richtung", "direction"}
-_DIRECTIONS = {
-    **dict.fromkeys(("", "bezug", "import"), Direction.IMPORT),
-    **dict.fromkeys(("einspeisung", "feed in"), Direction.FEED_IN),
-}
 _MAX_KWH = 10**12
 
 
@@ -70,7 +65,7 @@ def store_invoiced(area: GridArea, quarter: Period, file: NamedFile, *, actor: s
     totals: dict[int, Split] = defaultdict(lambda: NOTHING)
     single_rate = set()
     with in_file(file.name):
-        for site_id, high, low in _lines(area, cells.read_tables(file.data)[0]):
+        for site_id, high, low in _lines(area, file.data):
             totals[site_id] = each_band(int.__add__, totals[site_id], Split(high, low or 0))
             single_rate |= {site_id} if low is None else set()
     with transaction.atomic():
@@ -88,34 +83,27 @@ def store_invoiced(area: GridArea, quarter: Period, file: NamedFile, *, actor: s
     return len(totals)
 
 
-def _lines(area: GridArea, table: cells.Table) -> Iterator[tuple[int, int, int | None]]:
-    head, *rows = table.rows
-    names = [cells.heading(cell) for cell in head.cells]
-    point, high, low, direction = (
-        next((at for at, name in enumerate(names) if name in known), len(names))
-        for known in (_POINT, _HIGH, _LOW, _DIRECTION)
+def _lines(area: GridArea, data: bytes) -> Iterator[tuple[int, int, int | None]]:
+    listing = Listing(
+        data,
+        lambda names: all(names & known for known in (columns.POINT, _HIGH, _LOW)),
+        needed=Message("Messpunkt, HT and NT"),
     )
-    if len(names) in (point, high, low):
-        raise InputError(
-            "The first row must name the columns Messpunkt, HT and NT.", line=head.number
-        )
     sites = {
         (key, way): pk
         for pk, key, way in area.site_set.values_list("pk", "usage_point__key", "direction")
     }
-    highs, lows = (_watt_hours(table.column(at, rows)) for at in (high, low))
-    for at, (row, high_wh, low_wh) in enumerate(zip(rows, highs, lows, strict=True)):
-        if len(row.cells) > len(names):
-            raise InputError("This row has more cells than the heading.", line=row.number)
-        if (way := _DIRECTIONS.get(cells.heading(row.cell(direction)))) is None:
-            raise table.column(direction, rows).error(at, Message("Bezug or Einspeisung"))
+    points, highs, lows = map(listing.column, (columns.POINT, _HIGH, _LOW))
+    ways = columns.directions(listing)
+    rows = zip(points.cells, ways, _watt_hours(highs), _watt_hours(lows), strict=True)
+    for at, (point, way, high_wh, low_wh) in enumerate(rows):
         if high_wh is None:
-            raise table.column(high, rows).error(at, Message("a number"))
-        if (site_id := sites.get((UsagePoint.normalise(row.cell(point)), way))) is None:
+            raise highs.error(at, Message("a number"))
+        if (site_id := sites.get((UsagePoint.normalise(point), way))) is None:
             raise InputError(
                 "{id} is no metering point of this grid area.",
-                line=row.number,
-                id=quoted(row.cell(point)),
+                line=points.lines[at],
+                id=quoted(point),
             )
         yield site_id, high_wh, low_wh
 

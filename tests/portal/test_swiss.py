@@ -1,4 +1,5 @@
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
 from billing.swiss.models import GridArea, PowerOfAttorney, Process
@@ -54,6 +55,15 @@ class TestWithoutAnArea:
 
 
 class TestThePages:
+    @pytest.mark.parametrize(("button", "kwh"), [({}, 4000), ({"store": ""}, 5100)])
+    def test_import_metering_points_only_when_told_to(self, valley, client, button, kwh):
+        table = f"Messpunkt;Jahresmenge\n{valley.site.usage_point};5100".encode()
+        fields = {"area": valley.area.pk, "file": SimpleUploadedFile("punkte.csv", table)}
+
+        as_login(client, "netz", role="operator").post(reverse("swiss-import"), fields | button)
+
+        assert valley.area.site_set.get().annual_kwh == kwh
+
     def test_show_an_entered_reading_in_the_sums_and_to_the_customer(self, valley, client):
         fields = {"meter": valley.site.meter.pk, "day": "2025-03-31", "source": "operator"}
         as_login(client, "netz", role="operator").post(

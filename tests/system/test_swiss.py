@@ -46,6 +46,7 @@ def test_a_customer_reads_the_meter_and_the_operator_closes_the_quarter(installa
             read_the_meter(log_in(page, "haushalt0"), usual_kwh)
         with visiting(browser, installation.url) as page:
             close_the_quarter(log_in(page, "netz"))
+            try_an_import(page)
 
 
 def read_the_meter(page, usual_kwh):
@@ -58,6 +59,15 @@ def read_the_meter(page, usual_kwh):
     page.get_by_role("button", name="Zählerstand senden").click()
     expect(page.get_by_role("status")).to_contain_text("Ihr Zählerstand ist gespeichert")
     expect(page.locator(".rows li").first).to_contain_text(f"HT {400 + usual_kwh},500")
+    check(page)
+
+
+def try_an_import(page):
+    table = b"Messpunkt;Jahresmenge\nCH1000001234500000000000000000001;5100"
+    page.get_by_role("link", name="Messpunkte importieren").click()
+    page.set_input_files("[name=file]", {"name": "a.csv", "mimeType": "text/csv", "buffer": table})
+    page.get_by_role("button", name="Probelauf").click()
+    expect(page.locator("tbody tr").first.locator("td")).to_have_text(["0", "1"])
     check(page)
 
 

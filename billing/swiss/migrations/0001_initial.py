@@ -450,6 +450,7 @@ class Migration(migrations.Migration):
                     "annual_kwh",
                     models.PositiveIntegerField(
                         help_text="For the forecast, until a year is known.",
+                        validators=[django.core.validators.MaxValueValidator(1000000000)],
                         verbose_name="estimate in kWh a year",
                     ),
                 ),

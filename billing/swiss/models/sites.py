@@ -31,7 +31,9 @@ class Site(models.Model):
         _("direction"), choices=DIRECTIONS, default=Direction.IMPORT.value
     )
     annual_kwh = models.PositiveIntegerField(
-        _("estimate in kWh a year"), help_text=_("For the forecast, until a year is known.")
+        _("estimate in kWh a year"),
+        validators=[MaxValueValidator(10**9)],
+        help_text=_("For the forecast, until a year is known."),
     )
     rated_kva = models.DecimalField(
         _("producer's power in kVA"), max_digits=9, decimal_places=2, null=True, blank=True

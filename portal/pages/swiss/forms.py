@@ -5,7 +5,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from billing.swiss import processes
-from billing.swiss.models import BalanceGroup, Reading, SiteMeter
+from billing.swiss.models import BalanceGroup, GridArea, Reading, SiteMeter
 from billing.swiss.models.fields import validate_year
 from ddd.formats.market.numbers import typed_watt_hours
 from ddd.masterdata.fields import DIRECTIONS
@@ -66,6 +66,19 @@ class InvoicesForm(forms.Form):
         help_text=_(
             "CSV or XLSX with the columns Messpunkt, HT and NT in kWh. For producers, add the "
             "column Richtung with “Einspeisung”."
+        ),
+    )
+
+
+class SitesForm(forms.Form):
+    area = forms.ModelChoiceField(
+        GridArea.objects.order_by("name"), label=_("Swiss grid area"), empty_label=None
+    )
+    file = forms.FileField(
+        label=_("Table of metering points"),
+        help_text=_(
+            "CSV or XLSX with the column Messpunkt, and any of Richtung, Kategorie, Ab, "
+            "Jahresmenge, Leistung, Jahresablesung, Zähler, Faktor, Stellen and Einfachtarif."
         ),
     )
 

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.pages.swiss import market, quarter, readings, self_reading
+from portal.pages.swiss import importing, market, quarter, readings, self_reading
 
 _QUARTER = "swiss/<int:area_id>/<slug:name>/"
 
@@ -13,6 +13,7 @@ urlpatterns = [
     path(f"{_QUARTER}calendar/", quarter.calendar, name="swiss-calendar"),
     path(f"{_QUARTER}invoices/", quarter.invoices, name="swiss-invoices"),
     path(f"{_QUARTER}limits/", quarter.limits, name="swiss-limits"),
+    path("swiss/sites/import/", importing.import_page, name="swiss-import"),
     path("swiss/sites/<int:site_id>/", readings.site_page, name="swiss-site"),
     path("swiss/readings/<uuid:reading_id>/", readings.decide, name="swiss-decide"),
     path("swiss/outbox/", market.outbox_page, name="swiss-outbox"),

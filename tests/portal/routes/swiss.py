@@ -25,6 +25,7 @@ ROUTES = [
         for page in ("quarter", "readings", "sums", "calendar", "invoices", "limits")
     ),
     Route("swiss-site", STAFF, lambda s: [s.site.pk], writers=OPERATORS),
+    Route("swiss-import", STAFF, writers=OPERATORS),
     Route("swiss-decide", OPERATORS, _id_of("reading"), method="post"),
     Route("swiss-outbox", _MARKET),
     Route("swiss-message", _ITS_OWN, _id_of("message")),
