@@ -27,7 +27,9 @@ def run_drill(name, folder, *, is_short, say, size=4):
         numbers, office = list(chain(*waves)), Office(stack, target.installation.environment)
         tokens = office.begin("set_up", numbers)
         files = [workload.files_of(wave) for wave in waves]
-        calm = embedded(folder / "undisturbed").environment
+        undisturbed = embedded(folder / "undisturbed")
+        undisturbed.start_migrated()
+        calm = undisturbed.environment
         calm["DDD_PUBLIC_URL"] = target.installation.environment["DDD_PUBLIC_URL"]
         expected = Office(stack, calm).begin("run_undisturbed", numbers, list(chain(*files)))
         clients = stack.enter_context(Clients(target.installation, *tokens.result()))

@@ -97,6 +97,7 @@ class Embedded(Target):
 
     def __init__(self, stack, folder, *, is_short):
         super().__init__(stack, embedded(folder))
+        self.installation.start_migrated()
         kills = (self.kill_the_workers, self.kill_the_web_server)
         self.waves = [kills, (self.fail_the_file_store,)]
         if not is_short:

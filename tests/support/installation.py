@@ -94,7 +94,11 @@ class Installation:
 
     def set_up(self, code):
         """Starts from a migrated database, and runs code that may use tests.support on it."""
-        migrated = _migrated()
+        self.start_migrated()
+        return self.python(_FIND_TESTS + code)
+
+    def start_migrated(self):
+        migrated = _migrated(is_on_server="DATABASE_URL" in self.environment)
         if "DATABASE_URL" in self.environment:
             self._on_server(f"DROP DATABASE {self.database}")
             self._on_server(f"CREATE DATABASE {self.database} TEMPLATE {migrated.database}")
@@ -102,7 +106,6 @@ class Installation:
             (self.folder / "data").mkdir(mode=0o700, exist_ok=True)
             for file in migrated.folder.glob("data/db.sqlite3*"):
                 shutil.copy(file, self.folder / "data")
-        return self.python(_FIND_TESTS + code)
 
     @contextmanager
     def serving(self, *options):
@@ -157,12 +160,16 @@ class Installation:
 
 
 @cache
-def _migrated():
+def _migrated(*, is_on_server):
     """Made once in a test run, as migrating costs more than most journeys do."""
     kept = ExitStack()
     atexit.register(kept.close)
     folder = Path(kept.enter_context(tempfile.TemporaryDirectory()))
-    installation = kept.enter_context(Installation(folder))
+    installation = Installation(folder)
+    if is_on_server:
+        kept.enter_context(installation)
+    else:
+        installation.environment.pop("DATABASE_URL", None)
     done = installation.run("migrate")
     assert done.returncode == 0, done.stderr
     return installation

@@ -42,6 +42,7 @@ def recipe(heading):
 
 
 def test_the_recipes_and_pages_work(installation, browser, tmp_path):
+    installation.start_migrated()
     for program in ("curl", "jq"):
         require_program(program)
     installation.environment["PYTHONPATH"] = str(ROOT)

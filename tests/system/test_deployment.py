@@ -91,6 +91,7 @@ def first(tmp_path_factory, wheel):
     """What the embedded default held after a month. Only its backup is left."""
     folder = tmp_path_factory.mktemp("embedded")
     checkout, installed = embedded(folder), embedded(folder, wheel)
+    checkout.start_migrated()
     checkout.environment["PYTHONPATH"] = str(ROOT)
     fingerprint = hashlib.sha256(SENDER.certificate).hexdigest()
     token = checkout.python(FIRST_MONTH.format(fingerprint=fingerprint))

@@ -36,6 +36,7 @@ def open_document(page, name):
 
 
 def test_a_customer_downloads_what_gateway_and_supplier_sent(installation, browser):
+    installation.start_migrated()
     installation.environment["PYTHONPATH"] = str(ROOT)
     token = installation.json("add_token", "--sender", "gateways", "--for-all")["token"]
     installation.python("from tests.support.world import World; World()")
