@@ -60,6 +60,7 @@ class Page(admin.ModelAdmin[Any]):
                 {"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S"
             ),
         },
+        models.DateField: {"widget": forms.DateInput({"type": "date"}, "%Y-%m-%d")},
         models.TimeField: {"widget": forms.TimeInput({"type": "time"}, "%H:%M")},
         models.TextField: {"widget": forms.Textarea({"rows": 3})},
     }

@@ -6,9 +6,10 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
 from billing.swiss import changes, models
-from portal.backoffice.base import Page
+from portal.backoffice.base import Page, Tool
 from portal.pages.swiss.access import has_areas
 
 
@@ -54,6 +55,7 @@ class SwissPage(Page):
 
 class TariffTimesInline(admin.StackedInline[Any, Any]):
     model, extra, min_num = models.TariffTimes, 0, 1
+    formfield_overrides = Page.formfield_overrides
 
 
 class InterconnectionInline(admin.TabularInline[Any, Any]):
@@ -72,6 +74,7 @@ class GridAreaAdmin(SwissPage):
 
 class ClassificationInline(admin.TabularInline[Any, Any]):
     model, extra, min_num = models.Classification, 0, 1
+    formfield_overrides = Page.formfield_overrides
 
 
 class MeterInline(admin.TabularInline[Any, Any]):
@@ -81,12 +84,13 @@ class MeterInline(admin.TabularInline[Any, Any]):
 
 @admin.register(models.Site)
 class SiteAdmin(SwissPage):
-    list_display = ["usage_point", "direction", "area", "annual_kwh", "is_annual"]
+    list_display = ["usage_point", "direction", "area", "annual_kwh"]
     list_filter = ["area", "direction", "is_annual"]
     autocomplete_fields = ["usage_point"]
     search_fields = ["usage_point__key", "usage_point__address"]
     ordering = ["usage_point__key"]
     inlines = [ClassificationInline, MeterInline]
+    tools = [Tool(_("Import metering points"), "swiss-import", "swiss.change_gridarea", "upload")]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return ["area", "usage_point", "direction"] if obj else []

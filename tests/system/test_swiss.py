@@ -40,6 +40,7 @@ print(int((time.time() - this.start) / this.seconds * 500))
 
 def test_a_customer_reads_the_meter_and_the_operator_closes_the_quarter(installation, browser):
     installation.environment["PYTHONPATH"] = str(ROOT)
+    installation.start_migrated()
     with installation.serving():
         usual_kwh = int(installation.python(VALLEY))
         with visiting(browser, installation.url, viewport=PHONE) as page:
@@ -64,6 +65,7 @@ def read_the_meter(page, usual_kwh):
 
 def try_an_import(page):
     table = b"Messpunkt;Jahresmenge\nCH1000001234500000000000000000001;5100"
+    page.get_by_role("link", name="Netzgebiet", exact=True).click()
     page.get_by_role("link", name="Messpunkte importieren").click()
     page.set_input_files("[name=file]", {"name": "a.csv", "mimeType": "text/csv", "buffer": table})
     page.get_by_role("button", name="Probelauf").click()

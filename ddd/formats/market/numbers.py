@@ -116,7 +116,7 @@ def _settle(column: Column, spelled: Iterable[str], given: str | None) -> str:
         return usual
     raise InputError(
         "In column {column}, {text} may have decimals or thousands. "
-        "Say which with --decimal comma or --decimal point.",
+        "Say which with --decimal comma or --decimal point, or save it as XLSX.",
         line=column.lines[column.cells.index(doubtful)],
         column=column.index + 1,
         text=quoted(doubtful),
