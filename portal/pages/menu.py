@@ -1,6 +1,7 @@
 """Each role's menu."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from django.urls import reverse
@@ -68,8 +69,13 @@ def entries_for(user: User) -> list[Entry]:
     return [entry for entry in (*own, *_EVERYONE) if not entry.needs or entry.needs(user)]
 
 
+@cache  # every page asks for dozens
+def _path_of(route: str) -> str:
+    return reverse(route)
+
+
 def entry_at(path: str, entries: list[Entry]) -> Entry | None:
     """The entry that a page lies under. The start page has none under it."""
-    by_url = {reverse(route): entry for entry in entries for route in (entry.route, *entry.also)}
+    by_url = {_path_of(route): entry for entry in entries for route in (entry.route, *entry.also)}
     above = [url for url in by_url if path == url or (url != "/" and path.startswith(url))]
     return by_url.get(max(above, key=len, default=""))
