@@ -38,7 +38,7 @@ def reading_time(day: date, zone: ZoneInfo = BERLIN) -> int:
 def recognises(data: bytes) -> bool:
     lines = filter(str.strip, decode_start(data).splitlines())
     return any(
-        _is_heading(set(map(cells.heading, re.split(r"[;,\t|]", line))))
+        _may_be_heading(set(map(cells.heading, re.split(r"[;,\t|]", line))))
         for line in islice(lines, MAX_TITLE_ROWS + 1)
     )
 
@@ -70,10 +70,13 @@ def read(data: bytes, options: Options) -> Parsed:
     )
 
 
-def _is_heading(names: set[str]) -> bool:
+def _may_be_heading(names: set[str]) -> bool:
     """Without a column for the meter, it is one meter's table for the general reader."""
-    has_meter = names & METER or any(map(_METER_IN_ANY_ENCODING.fullmatch, names))
-    return bool(has_meter and names & _DATE) and any(map(_REGISTER.fullmatch, names))
+    return _is_heading({"zaehler" if _METER_IN_ANY_ENCODING.fullmatch(n) else n for n in names})
+
+
+def _is_heading(names: set[str]) -> bool:
+    return bool(names & METER and names & _DATE) and any(map(_REGISTER.fullmatch, names))
 
 
 def _meter_ids(column: Column) -> list[str]:

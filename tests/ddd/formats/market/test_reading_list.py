@@ -30,6 +30,10 @@ class TestAReadingRound:
         with pytest.raises(InputError, match="line 1: The column 'Stand HT' occurs twice"):
             readings_in(ROUND.replace("NT", "HT").encode())
 
+    def test_names_the_columns_where_the_meters_is_misspelt(self):
+        with pytest.raises(InputError, match="must name the columns Zähler, Ablesedatum and Stand"):
+            readings_in(ROUND.replace("Zähler", "Zahler").encode())
+
     def test_leaves_one_meters_readings_to_the_table_reader(self):
         text = "Ablesedatum;Zählerstand kWh\n01.03.2025 00:00;10\n02.03.2025 00:00;22\n"
 
