@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from billing.notations.bill_files.fields import YES_OR_NO
 from billing.swiss import columns
 from ddd.formats.market import numbers, stamps
 from ddd.formats.market.cells import Column
@@ -25,11 +26,7 @@ _TITLES = {
     "digits": {"stellen", "digits"},
     "is_single_rate": {"einfachtarif", "single rate"},
 }
-_FLAGS = {
-    "": None,
-    **dict.fromkeys(("ja", "yes", "wahr", "true", "x", "1"), True),
-    **dict.fromkeys(("nein", "no", "falsch", "false", "0"), False),
-}
+_FLAGS = {"": None, "x": True, **YES_OR_NO}
 _CATEGORIES = {"": "", "a": "A", "b": "B", "c": "C"}
 
 

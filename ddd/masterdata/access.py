@@ -1,17 +1,18 @@
 """The one access rule: whose contract, for which period. Every read of data goes through it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
 from django.db.models import QuerySet
 
+from ddd.batches import grouped
 from ddd.masterdata.fields import obis_list
 from ddd.masterdata.models import Contract, EvaluationProfile, UsagePoint
 from ddd.masterdata.sites import Sites
 from ddd.values.directions import Direction
-from ddd.values.periods import ALWAYS, Period, union
+from ddd.values.periods import ALWAYS, Period, hull, union
 from ddd.values.series import ChannelKey, Origin
 from ddd.values.status import Taf
 
@@ -125,6 +126,12 @@ class Access:
             usage_point_id=self.usage_point_id, recipients=self.viewer.party_id
         )
         return list(profiles.prefetch_related("meters"))
+
+
+def periods_by_usage_point(periods: Mapping[Access, Period]) -> dict[int, Period]:
+    """For each usage point's id, the time that covers what all its viewers ask for."""
+    accesses = grouped(periods, "usage_point_id")
+    return {pk: hull(periods[access] for access in own) for pk, own in accesses.items()}
 
 
 def _sends(profile: EvaluationProfile, channel: ChannelKey) -> bool:

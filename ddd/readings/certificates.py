@@ -7,13 +7,13 @@ from typing import Any
 from ddd.batches import grouped
 from ddd.evidence import signatures
 from ddd.formats.records import Certificate
-from ddd.masterdata.access import Access
+from ddd.masterdata.access import Access, periods_by_usage_point
 from ddd.masterdata.models import Gateway
 from ddd.readings import rows
 from ddd.readings.models import SignatureCheck
 from ddd.trust.gateways import certificates_for
 from ddd.trust.queries import Keyring
-from ddd.values.periods import Period, hull
+from ddd.values.periods import Period
 
 
 class SigningCertificates:
@@ -43,10 +43,8 @@ class SigningCertificates:
 
     @cached_property
     def _checks(self) -> dict[int, list[Any]]:
-        spans = {}
-        for usage_point_id, accesses in grouped(self._periods, "usage_point_id").items():
-            whole = hull(self._periods[access] for access in accesses)
-            spans[usage_point_id] = rows.days_between(whole.start, whole.end)
+        periods = periods_by_usage_point(self._periods)
+        spans = {pk: rows.days_between(whole.start, whole.end) for pk, whole in periods.items()}
         checks = SignatureCheck.objects.values_list(
             "usage_point", "gateway", "row__day", "findings", named=True
         )

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from ddd.masterdata.access import Access
+from ddd.batches import grouped
+from ddd.masterdata.access import Access, periods_by_usage_point
 from ddd.readings import rows
 from ddd.readings.models import Channel
 from ddd.values.clock import DAY, HOUR
 from ddd.values.current import current
-from ddd.values.periods import Period, hull
+from ddd.values.periods import Period
 from ddd.values.readings import Readings
 from ddd.values.series import Kind, Series
 
@@ -24,12 +25,9 @@ def ends_in(periods: Mapping[int, Period]) -> Iterator[tuple[int, int]]:
 
 def load_reaching_into(periods: Mapping[Access, Period]) -> defaultdict[Access, list[Series]]:
     """Those that start before the period and end in it, if the viewer may see all their time."""
-    by_usage_point = defaultdict(list)
-    for access in periods:
-        by_usage_point[access.usage_point_id].append(access)
-    spans = {pk: hull(periods[access] for access in own) for pk, own in by_usage_point.items()}
+    by_usage_point = grouped(periods, "usage_point_id")
     found = defaultdict(list)
-    for channel, readings in _ending_in(spans):
+    for channel, readings in _ending_in(periods_by_usage_point(periods)):
         for access in by_usage_point[channel.usage_point_id]:
             is_early = readings.ends_in(periods[access]) & (readings.target < periods[access].start)
             if len(early := readings[is_early].within(access.periods(channel.key))):
