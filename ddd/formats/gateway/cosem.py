@@ -88,7 +88,7 @@ def _add_column(
     spelled = [(element.text or "").strip().encode() for element in times]
     instants = parse_uniform(spelled)
     statuses = _typed_field(column, rows, "status")
-    signatures = _signatures(column, rows)
+    signatures = _signatures(rows)
     entries = map(
         Entry,
         [_as_number(_leaf(value), VALUES) for value in _typed_field(column, rows, "value")],
@@ -125,19 +125,16 @@ def _unknown(name: str, known: str, *, line: int | None) -> InputError:
 def _field(column: etree._Element, rows: _Elements, name: str) -> _Elements:
     """The one element of that name in each entry."""
     tag = f"{{{EXTENSION}}}{name}"
-    return _one_in_each(column, rows, tag) or [_only(row.findall(tag), name, row) for row in rows]
+    found = list(column.iter(tag))  # a search in each entry takes several times as long
+    if [element.getparent() for element in found] == rows:
+        return found
+    return [_only(row.findall(tag), name, row) for row in rows]
 
 
 def _typed_field(column: etree._Element, rows: _Elements, name: str) -> _Elements:
     """The one element inside of that, which is named for its type."""
     fields = zip(_field(column, rows, name), rows, strict=True)
     return [field[0] if len(field) == 1 else _only(list(field), name, row) for field, row in fields]
-
-
-def _one_in_each(column: etree._Element, rows: _Elements, tag: str) -> _Elements | None:
-    """The usual case, in one pass: a search in each entry takes several times as long."""
-    found = list(column.iter(tag))
-    return found if [element.getparent() for element in found] == rows else None
 
 
 def _only(found: _Elements, name: str, row: etree._Element) -> etree._Element:
@@ -161,16 +158,12 @@ def _distinct(elements: _Elements, read: Callable[[Node], T]) -> list[T]:
     return [meanings[key] for key in keys]
 
 
-def _signatures(column: etree._Element, rows: _Elements) -> list[bytes]:
+def _signatures(rows: _Elements) -> list[bytes]:
     tag = f"{{{EXTENSION}}}smgw_signature"
-    texts = dict.fromkeys(rows, "")
-    for element in reversed(list(column.iter(tag))):
-        if (row := element.getparent()) in texts:
-            texts[row] = element.text or ""
-    try:
-        return [bytes.fromhex(text) for text in texts.values()]
-    except ValueError:  # which may only be a line break within a byte
-        return [Node("smgw_signature", t, (), r.sourceline).as_bytes() for r, t in texts.items()]
+    return [
+        Node("smgw_signature", row.findtext(tag) or "", (), row.sourceline).as_bytes()
+        for row in rows
+    ]
 
 
 def _as_number(node: Node, allowed: range) -> int:
