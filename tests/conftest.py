@@ -23,12 +23,6 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(pytest.mark.slow)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_finish(session):
-    """Long tests go first, so that no core is left waiting for the other at the end."""
-    session.items.sort(key=lambda item: not item.get_closest_marker("processes"))
-
-
 @pytest.fixture
 def installation(tmp_path):
     with Installation(tmp_path) as installation:
